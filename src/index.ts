@@ -1,0 +1,1 @@
+export * as Failure from "./data/Failure.ts"
