@@ -1,0 +1,28 @@
+/** Checks on settings. They throw where a thing is defined, so that nonsense never reaches a run. */
+import * as Duration from "effect/Duration"
+import * as Option from "effect/Option"
+
+/** Returns a whole number of at least `least`, and refuses anything else. */
+export const wholeNumber = (what: string, value: unknown, least: number = 1): number => {
+  if (typeof value === "number" && Number.isSafeInteger(value) && value >= least) return value
+  throw new RangeError(`${what} must be a whole number of at least ${least}, not ${String(value)}`)
+}
+
+/** Returns a duration in milliseconds, or `NaN` for what is not one. */
+export const toMillis = (value: Duration.Input): number =>
+  typeof value === "number"
+    ? value
+    : Option.match(Duration.fromInput(value), { onNone: () => NaN, onSome: Duration.toMillis })
+
+/** Returns a duration above zero in milliseconds, and refuses anything else. */
+export const positiveMillis = (what: string, value: Duration.Input): number => {
+  const millis = toMillis(value)
+  if (millis > 0) return millis
+  throw new RangeError(`${what} must be a duration above zero, such as "2 seconds", not ${String(value)}`)
+}
+
+/** Refuses an option that is not one of `known`: a misspelt `undo` must not pass in silence. */
+export const knownOptions = (what: string, options: object, known: ReadonlyArray<string>): void => {
+  const stray = Object.keys(options).find((key) => !known.includes(key))
+  if (stray !== undefined) throw new RangeError(`${what} has no option "${stray}". It takes: ${known.join(", ")}`)
+}
