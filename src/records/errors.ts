@@ -1,0 +1,66 @@
+import * as Data from "effect/Data"
+
+/** One record that could not be read. The records around it are unaffected. */
+export class InvalidRecord extends Data.TaggedError("InvalidRecord")<{
+  /** The physical line where the record starts. */
+  readonly line: number
+  /** The field at fault, such as `price` or `lines[0].price`, unless it is the record as a whole. */
+  readonly field: string | undefined
+  readonly reason: string
+}> {
+  override get message(): string {
+    return `line ${this.line}${this.field === undefined ? "" : `, ${this.field}`}: ${this.reason}`
+  }
+}
+
+/** The file cannot be read any further. Every record before `line` has been emitted. */
+export class UnreadableFile extends Data.TaggedError("UnreadableFile")<{
+  readonly file: string
+  /** The physical line at fault, unless it is the file as a whole. */
+  readonly line: number | undefined
+  readonly reason: string
+}> {
+  override get message(): string {
+    return `${printable(this.file)}${this.line === undefined ? "" : `, line ${this.line}`}: ${this.reason}`
+  }
+}
+
+/** Why a value was not accepted. Not an Error, because a file can hold a million and none needs a stack. */
+export class Refusal {
+  readonly reason: string
+  readonly path: Array<PropertyKey>
+  constructor(reason: string, path: Array<PropertyKey> = []) {
+    this.reason = reason
+    this.path = path
+  }
+}
+
+/** Why a parser gave up on the file, whose name it does not know. */
+export interface Stop {
+  readonly line: number | undefined
+  readonly reason: string
+}
+
+/** Escapes whatever could move a terminal's cursor or reorder its text. */
+export const printable = (text: string): string =>
+  text.replace(
+    /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu,
+    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
+  )
+
+/** Cuts text from a file to a length that suits a message. */
+export const shorten = (text: string, length: number): string =>
+  text.length > length ? `${text.slice(0, length)}...` : text
+
+/** Text from a file as a message shows it. */
+export const quote = (text: string): string => JSON.stringify(shorten(text, 60))
+
+/** The public form of a refusal. */
+export const invalidRecord = (line: number, { path, reason }: Refusal): InvalidRecord => {
+  const field = path.map((key, i) => (typeof key === "number" ? `[${key}]` : `${i > 0 ? "." : ""}${String(key)}`))
+  return new InvalidRecord({
+    line,
+    field: path.length === 0 ? undefined : printable(shorten(field.join(""), 200)),
+    reason: printable(shorten(reason, 500))
+  })
+}
