@@ -1,0 +1,150 @@
+/**
+ * A general error for work that can go wrong in several ways at once: messages, a code, a log level, and kinds that
+ * act as flags. Errors combine without losing any, and `logIfFailed` logs any effect's failure at its own level.
+ */
+import * as Arr from "effect/Array"
+import * as Effect from "effect/Effect"
+import * as ErrorReporter from "effect/ErrorReporter"
+import { dual } from "effect/Function"
+import * as Inspectable from "effect/Inspectable"
+import type * as LogLevel from "effect/LogLevel"
+import * as Predicate from "effect/Predicate"
+import type * as Record from "effect/Record"
+import * as Result from "effect/Result"
+import * as Schema from "effect/Schema"
+import * as Exceptions from "./Exceptions.ts"
+import { logLevelOf, severities } from "./logFailure.ts"
+
+export { logIfFailed, logLevelOf } from "./logFailure.ts"
+
+/** The error: tagged, yieldable, and its own Schema. Build one with `make`. */
+export class ExecutionError<out Kind extends string = string> extends Schema.TaggedError<ExecutionError>(
+  "effect-switchyard/ExecutionError"
+)("ExecutionError", {
+  messages: Schema.Array(Schema.String),
+  code: Schema.optionalKey(Schema.Union([Schema.String, Schema.Int])),
+  logLevel: Schema.Literals(severities).pipe(Schema.withConstructorDefault(Effect.succeed("Error"))),
+  kinds: Schema.Array(Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed([]))),
+  details: Schema.Record(Schema.String, Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed({})))
+}) {
+  declare readonly kinds: ReadonlyArray<Kind>
+
+  override get message(): string {
+    return this.messages.join("; ")
+  }
+
+  override get [ErrorReporter.severity](): LogLevel.Severity {
+    return this.logLevel
+  }
+
+  override get [ErrorReporter.attributes](): Record.ReadonlyRecord<string, unknown> {
+    const { code, kinds, details } = this
+    return { ...details, ...(code !== undefined && { code }), ...(kinds.length > 0 && { kinds }) }
+  }
+}
+
+/** All that an error can carry beside its messages. */
+export interface Options<Kind extends string = string> {
+  /** Text or a whole number. */
+  readonly code?: string | number | undefined
+  /** `"Error"` by default. */
+  readonly logLevel?: LogLevel.Severity | undefined
+  /** The flags that `hasKinds` tests. */
+  readonly kinds?: ReadonlyArray<Kind> | undefined
+  /** Facts for the caller and the log, such as an order's id. */
+  readonly details?: Record.ReadonlyRecord<string, string> | undefined
+  /** The error's standard `cause`, for logs. Encoding leaves it behind. */
+  readonly cause?: unknown
+}
+
+/** Makes an error from one message or several. */
+export const make = <const Kind extends string = never>(
+  messages: string | Iterable<string>,
+  { code, logLevel = "Error", kinds = [], details = {}, cause }: Options<Kind> = {}
+): ExecutionError<NoInfer<Kind>> => {
+  const error = new ExecutionError<Kind>({
+    messages: typeof messages === "string" ? [messages] : Array.from(messages),
+    ...(code !== undefined && { code }),
+    logLevel,
+    kinds: [...new Set(kinds)],
+    details
+  })
+  // Not enumerable, as on any Error, so that JSON.stringify leaves it out too.
+  if (cause !== undefined) Object.defineProperty(error, "cause", { value: cause, configurable: true, writable: true })
+  return error
+}
+
+/** Whether a value is an `ExecutionError`. */
+export const isExecutionError = (value: unknown): value is ExecutionError => value instanceof ExecutionError
+
+/** Whether the error has every one of the kinds. A kind that its type rules out is a compile error. */
+export const hasKinds: {
+  <Kind extends string>(kinds: Arr.NonEmptyReadonlyArray<NoInfer<Kind>>): (self: ExecutionError<Kind>) => boolean
+  <Kind extends string>(self: ExecutionError<Kind>, kinds: Arr.NonEmptyReadonlyArray<NoInfer<Kind>>): boolean
+} = dual(2, (self: ExecutionError, kinds: ReadonlyArray<string>) => kinds.every((kind) => self.kinds.includes(kind)))
+
+/** The kinds that an `ExecutionError` made from errors of type `E` can have. */
+export type KindOf<E> = unknown extends E ? string : E extends ExecutionError<infer Kind> ? Kind : never
+
+const messagesOf = (error: unknown): ReadonlyArray<string> => {
+  if (isExecutionError(error)) return error.messages
+  if (Predicate.hasProperty(error, "message") && Predicate.isString(error.message) && error.message !== "") {
+    return [error.message]
+  }
+  // Its members follow in the chain.
+  if (error instanceof AggregateError) return []
+  // A tagged error often has no message, and its fields may not be meant for whoever reads this one.
+  return [error instanceof Error ? error.name : Inspectable.toStringUnknown(error, 0)]
+}
+
+/**
+ * Makes an error of any failure or thrown value, which becomes its `cause`. It takes the value's log level, and each
+ * distinct message in its chain of causes. An `ExecutionError` is returned as it is.
+ */
+export const from = <E>(error: E): ExecutionError<KindOf<E>> => {
+  if (isExecutionError(error)) return error as ExecutionError<never>
+  const messages = new Set(Arr.flatMap([...Exceptions.chain(error)], messagesOf))
+  return make(messages, { logLevel: logLevelOf(error), cause: error })
+}
+
+/**
+ * Merges errors of any type: every message in order, the first code, the most severe level, all kinds and all details
+ * (the first value for a key). Its `cause` is an `AggregateError` of the originals. It fits `Effect.validate`'s error.
+ */
+export const combine = <const Errors extends Arr.NonEmptyReadonlyArray<unknown>>(
+  errors: Errors
+): ExecutionError<KindOf<Errors[number]>> => {
+  const parts: ReadonlyArray<ExecutionError> = errors.map((error) => from(error))
+  return make(
+    parts.flatMap((part) => part.messages),
+    {
+      code: parts.find((part) => part.code !== undefined)?.code,
+      logLevel: severities.find((level) => parts.some((part) => part.logLevel === level)),
+      kinds: parts.flatMap((part) => part.kinds) as Array<never>,
+      details: Object.fromEntries(parts.toReversed().flatMap((part) => Object.entries(part.details))),
+      cause: new AggregateError(errors)
+    }
+  )
+}
+
+type AnyResult = Result.Result<unknown, unknown>
+type Results = Iterable<AnyResult> | Record.ReadonlyRecord<string, AnyResult>
+type Member<Input> = Input extends Iterable<infer Item> ? Item : Input[keyof Input]
+type ValueOf<R> = R extends Result.Success<infer A, unknown> ? A : never
+type ErrorOf<R> = R extends Result.Failure<unknown, infer E> ? E : never
+type Values<Input> =
+  Input extends ReadonlyArray<unknown>
+    ? { -readonly [K in keyof Input]: ValueOf<Input[K]> }
+    : Input extends Iterable<infer Item>
+      ? Array<ValueOf<Item>>
+      : { -readonly [K in keyof Input]: ValueOf<Input[K]> }
+
+/** Like `Result.all` over a tuple, an iterable or a struct, but a failure is the `combine` of every error. */
+export const all = <const Input extends Results>(
+  results: Input
+): Result.Result<Values<Input>, ExecutionError<KindOf<ErrorOf<Member<Input>>>>> => {
+  const input: Results = results
+  const shaped = Predicate.isIterable(input) ? Array.from(input as Iterable<AnyResult>) : input
+  const errors = Arr.getFailures(Object.values<AnyResult>(shaped))
+  return (Arr.isArrayNonEmpty(errors) ? Result.fail(combine(errors)) : Result.all(shaped)) as Result.Result<never>
+}

@@ -1,0 +1,85 @@
+import * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as ErrorReporter from "effect/ErrorReporter"
+import { dual } from "effect/Function"
+import type * as LogLevel from "effect/LogLevel"
+import * as Predicate from "effect/Predicate"
+
+/** The levels that an entry can have, most severe first. */
+export const severities = ["Fatal", "Error", "Warn", "Info", "Debug", "Trace"] as const
+
+const severityAt = (error: unknown, key: string): LogLevel.Severity | undefined =>
+  Predicate.hasProperty(error, key) ? severities.find((level) => level === error[key]) : undefined
+
+/** The level to log any error at: its `logLevel`, else its `ErrorReporter.severity`, else `"Error"`. */
+export const logLevelOf = (error: unknown): LogLevel.Severity =>
+  severityAt(error, "logLevel") ?? severityAt(error, ErrorReporter.severity) ?? "Error"
+
+// One `logIfFailed` may enclose a whole server, so what it remembers must not grow for ever.
+const primitivesKept = 256
+
+/**
+ * The errors already written inside one run of `logIfFailed`. A mark on the error itself would be simpler, but would
+ * silence every later failure with a constant error, and a string cannot carry one.
+ */
+class Written {
+  private objects: WeakSet<object> | undefined
+  private primitives: Set<unknown> | undefined
+
+  has(error: unknown): boolean {
+    return (Predicate.isObjectKeyword(error) ? this.objects?.has(error) : this.primitives?.has(error)) === true
+  }
+
+  add(error: unknown): void {
+    if (Predicate.isObjectKeyword(error)) {
+      this.objects = (this.objects ?? new WeakSet()).add(error)
+      return
+    }
+    const primitives = (this.primitives ??= new Set())
+    primitives.delete(error)
+    primitives.add(error)
+    if (primitives.size > primitivesKept) primitives.delete(primitives.values().next().value)
+  }
+}
+
+const Enclosing = Context.Reference<Written | undefined>("effect-switchyard/ExecutionError/Written", {
+  defaultValue: () => undefined
+})
+
+const write = (reason: Cause.Reason<unknown>, error: unknown, message: string): Effect.Effect<void> =>
+  Effect.annotateLogs(
+    Effect.logWithLevel(logLevelOf(error))(message, Cause.fromReasons([reason])),
+    Predicate.isObject(error) ? ErrorReporter.getAttributes(error) : {}
+  )
+
+/**
+ * Logs each failure and defect of any effect at its own level (see `logLevelOf`), and lets it go on. One that a
+ * `logIfFailed` further in has written is not written again. An interruption is not logged.
+ */
+export const logIfFailed: <Arg extends Effect.Effect<unknown, unknown, unknown> | string | undefined = undefined>(
+  selfOrMessage?: Arg,
+  message?: string
+  // One signature and not two overloads, so that a bare `.pipe(logIfFailed)` keeps the effect's type.
+) => [Arg] extends [Effect.Effect<infer A, infer E, infer R>]
+  ? Effect.Effect<A, E, R>
+  : <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = dual(
+  (args) => Effect.isEffect(args[0]),
+  <A, E, R>(self: Effect.Effect<A, E, R>, message = "Failed") =>
+    Effect.withFiber((fiber) => {
+      const outer = fiber.getRef(Enclosing)
+      const written = new Written()
+      return Effect.onError(Effect.provideService(self, Enclosing, written), (cause) =>
+        Effect.forEach(
+          cause.reasons,
+          (reason) => {
+            if (reason._tag === "Interrupt") return Effect.void
+            const error = reason._tag === "Fail" ? reason.error : reason.defect
+            outer?.add(error)
+            return written.has(error) ? Effect.void : write(reason, error, message)
+          },
+          { discard: true }
+        )
+      )
+    })
+)
