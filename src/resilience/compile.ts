@@ -7,7 +7,7 @@ import { hedged } from "./hedge.ts"
 import type { Limiter, Options } from "./options.ts"
 import type { Task } from "./outcome.ts"
 import { type Backoff, makeBackoff } from "./retry.ts"
-import { knownOptions, positiveMillis, wholeNumber } from "./settings.ts"
+import { knownOptions, optionalFunction, positiveMillis, wholeNumber } from "./settings.ts"
 import { timeLimited } from "./timeout.ts"
 
 type Wrap = <A>(task: Task<A>, input: unknown) => Task<A>
@@ -43,32 +43,33 @@ const toFallback = (what: string, option: Fallback | Fallback["orElse"]): Fallba
   if (typeof option === "function") return { orElse: option }
   knownOptions(what, option, ["when", "orElse"])
   if (typeof option.orElse !== "function") throw new RangeError(`${what} must be a function, or { when, orElse }`)
+  optionalFunction(`${what}.when`, option.when)
   return option
 }
+
+const isOn = <T>(option: T | false | undefined): option is T => option !== undefined && option !== false
 
 /** Checks the options of the thing called `what`. */
 export const compile = (what: string, options: Options<unknown, unknown>): Compiled => {
   const { fallback, hedge, retry, timeout } = options
   const insideOut: Array<Wrap> = []
-  if (timeout !== undefined && timeout !== false) {
+  if (isOn(timeout)) {
     const millis = positiveMillis(`${what}: timeout`, timeout)
     insideOut.push((task) => timeLimited(task, millis))
   }
   for (const name of ["bulkhead", "rateLimit", "breaker"] as const) {
-    if (options[name]) insideOut.push(limiter(what, name, options[name]))
+    if (isOn(options[name])) insideOut.push(limiter(what, name, options[name]))
   }
-  if (hedge) {
+  if (isOn(hedge)) {
     knownOptions(`${what}: hedge`, hedge, ["after", "attempts"])
     const after = positiveMillis(`${what}: hedge.after`, hedge.after)
     const attempts = wholeNumber(`${what}: hedge.attempts`, hedge.attempts ?? 2, 2)
+    if (attempts > 100) throw new RangeError(`${what}: hedge.attempts must be at most 100, not ${attempts}`)
     insideOut.push((task) => hedged(task, after, attempts))
   }
   return {
-    fallback: fallback ? toFallback(`${what}: fallback`, fallback) : undefined,
-    backoff:
-      retry === undefined || retry === false
-        ? undefined
-        : makeBackoff(`${what}: retry`, retry as Schedule.Schedule<unknown>),
+    fallback: isOn(fallback) ? toFallback(`${what}: fallback`, fallback) : undefined,
+    backoff: isOn(retry) ? makeBackoff(`${what}: retry`, retry as Schedule.Schedule<unknown>) : undefined,
     limit: insideOut.length ? (task, input) => insideOut.reduce((inner, wrap) => wrap(inner, input), task) : undefined
   }
 }

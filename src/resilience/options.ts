@@ -32,7 +32,7 @@ export interface Retry<in E> {
   readonly retryAfter?: (error: E) => Duration.Input | undefined
 }
 
-/** Starts further copies of a slow call and takes the first success. */
+/** Starts further copies of a slow call and takes the first success. If the first copy fails, the call fails. */
 export interface Hedge {
   readonly after: Duration.Input
   /** The most copies in all, the first included. Default 2. */
@@ -107,13 +107,16 @@ type ScheduleError<S> = S extends Schedule.Schedule<infer _A, infer _In, infer E
 type ScheduleServices<S> = S extends Schedule.Schedule<infer _A, infer _In, infer _E, infer R> ? R : never
 type LimiterServices<L> = L extends Limiter<infer _Option, infer R> ? R : never
 type Limiters<O> = At<O, "breaker" | "rateLimit" | "bulkhead">
+// A type guard's parameter must admit the type that it tests for, and only `any` admits every one.
+// oxlint-disable-next-line typescript/no-explicit-any
+type Caught<O> = O extends { readonly fallback: { readonly when: (error: any) => error is infer E } } ? E : never
 
 /** The errors of a call that fails with `E`, once the options `O` are around it. */
 export type Errors<O, E, Inherited = never> =
   | ErrorOf<Substitute<O>>
   | (O extends { readonly fallback: (...args: never) => unknown }
       ? never
-      : E | Refusal<Active<O, Inherited>> | ScheduleError<ScheduleOf<O>>)
+      : Exclude<E | Refusal<Active<O, Inherited>> | ScheduleError<ScheduleOf<O>>, Caught<O>>)
 
 /** The services that the options `O` need. */
 export type Services<O> =

@@ -4,7 +4,7 @@ import * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
 import type { Retry } from "./options.ts"
 import type { Task } from "./outcome.ts"
-import { knownOptions, toMillis, wholeNumber } from "./settings.ts"
+import { knownOptions, optionalFunction, toMillis, wholeNumber } from "./settings.ts"
 
 /** Decides, for the failure of one attempt at the time `now`, how many milliseconds to wait, or `null` to give up. */
 export type Backoff = (error: unknown, attempt: number, now: number) => Task<number | null>
@@ -18,6 +18,8 @@ export const makeBackoff = (what: string, option: Schedule.Schedule<unknown> | R
   if (retry.schedule === undefined ? retry.attempts === undefined : !Schedule.isSchedule(retry.schedule)) {
     throw new RangeError(`${what} must be a Schedule, or have a schedule or a number of attempts`)
   }
+  optionalFunction(`${what}.while`, retry.while)
+  optionalFunction(`${what}.retryAfter`, retry.retryAfter)
   const attempts = retry.attempts === undefined ? Infinity : wholeNumber(`${what}.attempts`, retry.attempts)
   const start = (retry.schedule ? Schedule.toStep(retry.schedule) : Effect.undefined) as Task<ScheduleStep | undefined>
 

@@ -23,6 +23,21 @@ export const positiveMillis = (what: string, value: Duration.Input): number => {
 
 /** Refuses an option that is not one of `known`: a misspelt `undo` must not pass in silence. */
 export const knownOptions = (what: string, options: object, known: ReadonlyArray<string>): void => {
+  if (typeof options !== "object" || options === null) {
+    throw new RangeError(`${what} takes { ${known.join(", ")} }, not ${String(options)}`)
+  }
   const stray = Object.keys(options).find((key) => !known.includes(key))
   if (stray !== undefined) throw new RangeError(`${what} has no option "${stray}". It takes: ${known.join(", ")}`)
+}
+
+/** Refuses a callback that is given but is no function. */
+export const optionalFunction = (what: string, value: unknown): void => {
+  if (value !== undefined && typeof value !== "function") throw new RangeError(`${what} must be a function`)
+}
+
+/** Like `positiveMillis`, for a time that a store must be able to add to a date. */
+export const finiteMillis = (what: string, value: Duration.Input): number => {
+  const millis = positiveMillis(what, value)
+  if (millis <= 30 * 366 * 86_400_000) return millis
+  throw new RangeError(`${what} must be a finite duration of at most 30 years, not ${String(value)}`)
 }
