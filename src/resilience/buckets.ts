@@ -1,6 +1,8 @@
 /** Rate limits on Effect's token bucket store. */
+import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as RateLimiter from "effect/persistence/RateLimiter"
 import type * as Scope from "effect/Scope"
@@ -13,9 +15,12 @@ export const makeBuckets: Effect.Effect<Guard<BucketRule, RateLimited>, never, S
   const provided = Option.getOrUndefined(yield* Effect.serviceOption(RateLimiter.RateLimiterStore))
   const context = yield* Effect.context<Scope.Scope>()
   // The memory store sweeps on a timer, which a program without rate limits should not have.
-  const memory = yield* Effect.cached(Effect.updateContext(RateLimiter.makeMemoryStore, () => context))
+  const build = Effect.updateContext(Layer.build(Layer.fresh(RateLimiter.layerStoreMemory)), () => context)
+  const memory = yield* Effect.cached(build)
   let store = provided
-  const open = Effect.uninterruptible(Effect.map(memory, (made) => (store = made.store)))
+  const open = Effect.uninterruptible(
+    Effect.map(memory, (built) => (store = Context.get(built, RateLimiter.RateLimiterStore)))
+  )
 
   return <A, E, R>(key: string, { burst, interval, queue }: BucketRule, call: Effect.Effect<A, E, R>) => {
     // Effect's own waiting has no bound. Here the last `queue` tokens of a larger bucket stand for turns in the
