@@ -15,7 +15,7 @@ export const makeBuckets: Effect.Effect<Guard<BucketRule, RateLimited>, never, S
   const provided = Option.getOrUndefined(yield* Effect.serviceOption(RateLimiter.RateLimiterStore))
   const context = yield* Effect.context<Scope.Scope>()
   // The memory store sweeps on a timer, which a program without rate limits should not have.
-  const build = Effect.updateContext(Layer.build(Layer.fresh(RateLimiter.layerStoreMemory)), () => context)
+  const build = Effect.setContext(Layer.build(Layer.fresh(RateLimiter.layerStoreMemory)), context)
   const memory = yield* Effect.cached(build)
   let store = provided
   const open = Effect.uninterruptible(

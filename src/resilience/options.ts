@@ -10,6 +10,8 @@ import type { BreakerOpen, BulkheadFull, RateLimited } from "./errors.ts"
 export interface Limiter<Option extends keyof Refusals, out R = never> {
   /** The option that takes this value. */
   readonly option: Option
+  /** Only a type: the services that it needs, which cannot be inferred from the generic `protect`. */
+  readonly "~services"?: R
   /** Runs the effect if it is admitted. */
   readonly protect: <A, E, R2>(effect: Effect.Effect<A, E, R2>) => Effect.Effect<A, E | Refusals[Option], R | R2>
 }
@@ -105,7 +107,7 @@ type Member<T, K extends string> = T extends { readonly [_ in K]: infer V } ? V 
 type ScheduleOf<O> = At<O, "retry"> | Member<At<O, "retry">, "schedule">
 type ScheduleError<S> = S extends Schedule.Schedule<infer _A, infer _In, infer E, infer _R> ? E : never
 type ScheduleServices<S> = S extends Schedule.Schedule<infer _A, infer _In, infer _E, infer R> ? R : never
-type LimiterServices<L> = L extends Limiter<infer _Option, infer R> ? R : never
+type LimiterServices<L> = L extends { readonly option: string; readonly "~services"?: infer R } ? R : never
 type Limiters<O> = At<O, "breaker" | "rateLimit" | "bulkhead">
 // A type guard's parameter must admit the type that it tests for, and only `any` admits every one.
 // oxlint-disable-next-line typescript/no-explicit-any
