@@ -1,0 +1,101 @@
+/**
+ * Gates decide whether a policy takes an item. With Reject < Continue < Accept, `and` is the minimum and `or` the
+ * maximum. A gate that fails or throws is an error, never a rejection.
+ */
+import * as Effect from "effect/Effect"
+import { dual } from "effect/Function"
+import * as Pipeable from "effect/Pipeable"
+import * as Result from "effect/Result"
+import type { ErrorOf } from "../resilience/options.ts"
+import { toTask } from "../resilience/outcome.ts"
+import { aFunction, labelOf } from "../workflow/nodes.ts"
+import type { Outcome } from "../workflow/payloadTypes.ts"
+import type { Code, GateNode } from "../workflow/plan.ts"
+import type { Needs } from "../workflow/stepTypes.ts"
+import { gateOf, GateId } from "./gateNode.ts"
+import type { Verdict } from "./verdict.ts"
+
+export type { Verdict } from "./verdict.ts"
+
+/** A named test of an `Item`, which can fail with `E` and needs `R`. */
+export interface Gate<in Item, out E = never, out R = never> extends Pipeable.Pipeable {
+  readonly [GateId]: { readonly types?: (item: Item) => readonly [E, R] }
+  readonly name: string
+}
+
+/** The errors of a gate, or of a union of gates. */
+export type Error<G> = G extends Gate<never, infer E, unknown> ? E : never
+
+/** The services of a gate, or of a union of gates. */
+export type Services<G> = G extends Gate<never, unknown, infer R> ? R : never
+
+const wrap = (node: GateNode): never =>
+  Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
+
+const leaf = (name: string, code: Code): never => {
+  if (typeof name !== "string" || name === "") throw new RangeError("A gate needs a name")
+  return wrap({ _tag: "Test", name, code })
+}
+
+/** Makes a gate from a function that gives a verdict: plainly, as a `Result` or as an `Effect`. */
+export const make = <Item, const T extends Outcome<Verdict> = Verdict>(
+  name: string,
+  verdict: (item: Item) => T
+): Gate<Item, ErrorOf<T>, Needs<T>> => leaf(name, aFunction(labelOf("gate", name), verdict))
+
+type FromTest = <Item, T extends Outcome<boolean> = boolean>(
+  name: string,
+  test: (item: Item) => T
+) => Gate<Item, ErrorOf<T>, Needs<T>>
+
+const fromTest = (name: string, given: unknown, yes: Verdict, no: Verdict): never => {
+  const test = aFunction(labelOf("gate", name), given)
+  // Anything but a boolean is passed on as what it is not, a verdict, and refused there under the gate's path.
+  const verdict = (value: unknown): unknown =>
+    value === true ? yes : value === false ? no : typeof value === "string" ? `${value} (text)` : value
+  return leaf(name, (item) => {
+    const value = test(item)
+    if (typeof value === "boolean") return value ? yes : no
+    return Effect.isEffect(value) || Result.isResult(value) ? Effect.map(toTask(value), verdict) : verdict(value)
+  })
+}
+
+/** Rejects an item that passes the test, and otherwise continues. */
+export const rejectIf: FromTest = (name, test) => fromTest(name, test, "Reject", "Continue")
+
+/** Rejects an item that fails the test, and otherwise continues. */
+export const rejectUnless: FromTest = (name, test) => fromTest(name, test, "Continue", "Reject")
+
+/** Admits an item that passes the test without asking the later gates, and otherwise continues. */
+export const acceptIf: FromTest = (name, test) => fromTest(name, test, "Accept", "Continue")
+
+const longestName = 200
+
+const operator = (tag: Exclude<GateNode["_tag"], "Test">, gates: Iterable<unknown>): never => {
+  const operands = Array.from(gates, (gate) => gateOf(`Gate.${tag}`, gate))
+  const name = `${tag}(${operands.map((operand) => operand.name).join(", ")})`
+  return wrap({ _tag: tag, name: name.length > longestName ? `${name.slice(0, longestName - 2)}…)` : name, operands })
+}
+
+interface Binary {
+  <B, E2, R2>(right: Gate<B, E2, R2>): <A, E, R>(left: Gate<A, E, R>) => Gate<A & B, E | E2, R | R2>
+  <A, E, R, B, E2, R2>(left: Gate<A, E, R>, right: Gate<B, E2, R2>): Gate<A & B, E | E2, R | R2>
+}
+
+/** The lower of two verdicts. A rejection on the left skips the right, and is named for the side that rejected. */
+export const and: Binary = dual(2, (left: unknown, right: unknown) => operator("and", [left, right]))
+
+/** The higher of two verdicts. An Accept on the left skips the right. */
+export const or: Binary = dual(2, (left: unknown, right: unknown) => operator("or", [left, right]))
+
+/** Reject if the two verdicts are equal, and otherwise the higher. */
+export const xor: Binary = dual(2, (left: unknown, right: unknown) => operator("xor", [left, right]))
+
+/** Continue for Reject, and Reject for the other two. It never accepts. */
+export const not = <Item, E, R>(gate: Gate<Item, E, R>): Gate<Item, E, R> => operator("not", [gate])
+
+/** Asks all the gates at once and waits for them all. Accept beats Reject, and Reject beats Continue. */
+export const parallel = <G extends Gate<never, unknown, unknown>>(
+  gates: Iterable<G>
+): Gate<[G] extends [Gate<infer Item, unknown, unknown>] ? Item : never, Error<G>, Services<G>> =>
+  operator("parallel", gates)

@@ -1,0 +1,101 @@
+/** Asks a policy's gates and nothing else, and keeps every verdict. */
+import * as Effect from "effect/Effect"
+import * as Inspectable from "effect/Inspectable"
+import type { Task } from "../resilience/outcome.ts"
+import type { Decided } from "../workflow/lifecycle.ts"
+import type { Place } from "../workflow/place.ts"
+import type { GateNode, Plan } from "../workflow/plan.ts"
+import { printable } from "../workflow/printable.ts"
+import { runPlan } from "../workflow/run.ts"
+import type { Seam } from "../workflow/seam.ts"
+import { none, toArray } from "../workflow/siblings.ts"
+import { type Answer, type Verdict, verdictOf } from "./verdict.ts"
+
+/** What one gate said. An operator is named `and`, `or`, `xor`, `not` or `parallel`, and has operands. */
+export interface ExplainedGate {
+  readonly name: string
+  readonly verdict: Verdict | "Skipped"
+  readonly operands: ReadonlyArray<ExplainedGate>
+}
+
+/** Why a policy admits or rejects an item. `String(explanation)` draws it as a tree. */
+export interface Explanation extends Inspectable.Inspectable {
+  readonly policy: string
+  readonly admitted: boolean
+  /** The gate that a rejection names. */
+  readonly rejectedBy: string | undefined
+  readonly gates: ReadonlyArray<ExplainedGate>
+}
+
+const marks = { Accept: "✔", Continue: "✓", Reject: "✗", Skipped: "·" }
+
+// The tree stops moving right at this depth, so that the text stays linear in the number of gates.
+const deepestIndent = 120
+
+const draw = ({ gates, policy, rejectedBy }: Explanation): string => {
+  const lines = [printable(`${policy}: ${rejectedBy === undefined ? "admitted" : `rejected by ${rejectedBy}`}`)]
+  const pending: Array<readonly [gate: ExplainedGate, indent: string, last: boolean]> = []
+  const push = (list: ReadonlyArray<ExplainedGate>, indent: string): void => {
+    for (let i = list.length - 1; i >= 0; i--) pending.push([list[i]!, indent, i === list.length - 1])
+  }
+  push(gates, "")
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const [{ name, operands, verdict }, indent, last] = next
+    lines.push(`${indent}${last ? "└─" : "├─"} ${marks[verdict]} ${printable(name)}: ${verdict}`)
+    push(operands, indent.length >= deepestIndent ? indent : indent + (last ? "   " : "│  "))
+  }
+  return lines.join("\n")
+}
+
+const explanation = (policy: string, rejectedBy: string | undefined, gates: Explanation["gates"]): Explanation => {
+  const data = { policy, admitted: rejectedBy === undefined, rejectedBy, gates }
+  const text = (): string => draw(self)
+  const self: Explanation = Object.assign(
+    Object.create({ toString: text, toJSON: () => data, [Inspectable.NodeInspectSymbol]: text }),
+    data
+  )
+  return self
+}
+
+interface Heard {
+  readonly place: Place
+  verdict: ExplainedGate["verdict"]
+}
+
+/** Explains a policy's decision on an item. */
+export const explain = (plan: Plan, item: unknown): Task<Explanation> =>
+  Effect.suspend(() => {
+    // The top gates are asked in the order written, and an operand carries its position.
+    const asked = new Map<Place | undefined, Array<Heard>>()
+    const seam: Seam = {
+      part: (place, task) => {
+        if (place.kind !== "gate") return task
+        const heard: Heard = { place, verdict: "Skipped" }
+        const parent = place.parent?.kind === "gate" ? place.parent : undefined
+        const siblings = asked.get(parent) ?? []
+        siblings[parent ? place.index! : siblings.length] = heard
+        asked.set(parent, siblings)
+        return Effect.map(task, (answer) => ((heard.verdict = verdictOf(answer as Answer)), answer))
+      }
+    }
+    const gatesOnly: Plan = { ...plan, steps: none, outputs: none, undoable: false }
+    return Effect.map(runPlan(gatesOnly, item, { seam, alone: true }), (outcome) => {
+      const top: Array<ExplainedGate> = []
+      const pending: Array<readonly [ReadonlyArray<GateNode>, Array<Heard> | undefined, Array<ExplainedGate>]> = [
+        [toArray(plan.admission!.gates), asked.get(undefined), top]
+      ]
+      for (const [gates, heard, into] of pending) {
+        gates.forEach((gate, i) => {
+          const operands: Array<ExplainedGate> = []
+          into.push({
+            name: gate._tag === "Test" ? gate.name : gate._tag,
+            verdict: heard?.[i]?.verdict ?? "Skipped",
+            operands
+          })
+          if (gate._tag !== "Test") pending.push([gate.operands, heard?.[i] && asked.get(heard[i].place), operands])
+        })
+      }
+      const decided = outcome as Decided
+      return explanation(plan.name, decided._tag === "Rejected" ? decided.gate : undefined, top)
+    })
+  })

@@ -1,0 +1,79 @@
+/** The untyped side of `Policy`. It writes the same plan as a workflow does. */
+import * as Pipeable from "effect/Pipeable"
+import type { Task } from "../resilience/outcome.ts"
+import { type Given, labelOf, parallelNode, type Reusable, stepNode } from "../workflow/nodes.ts"
+import { type Node, type Plan, PlanId } from "../workflow/plan.ts"
+import { runPlan } from "../workflow/run.ts"
+import { append, claim, type Names } from "../workflow/siblings.ts"
+import { explain } from "./explain.ts"
+import { gateOf } from "./gateNode.ts"
+
+type Stage = "steps" | "outputs"
+
+/** Each method returns a new policy. Their types are in `Policy`. */
+export class PolicyBuilder extends Pipeable.Class {
+  readonly name: string
+  readonly run: (item: unknown) => Task
+  readonly explain: (item: unknown) => Task
+  private readonly plan: Plan
+  private readonly names: Names | undefined
+
+  constructor(plan: Plan, names?: Names) {
+    super()
+    this.name = plan.name
+    this.run = (item) => runPlan(plan, item)
+    this.explain = (item) => explain(plan, item)
+    this.plan = plan
+    this.names = names
+  }
+
+  get [PlanId](): Plan {
+    return this.plan
+  }
+
+  private add(stage: Stage, node: Node): PolicyBuilder {
+    const { plan } = this
+    return new PolicyBuilder(
+      { ...plan, [stage]: append(plan[stage], node), undoable: plan.undoable || node.undoable },
+      claim(this.names, node.name, labelOf("policy", plan.name))
+    )
+  }
+
+  private step(stage: Stage, name: string | Reusable, body: unknown, options: Given | undefined): PolicyBuilder {
+    if (typeof name === "object" && name !== null) return this.step(stage, name.name, name, undefined)
+    return this.add(stage, stepNode(name, body, options, {}))
+  }
+
+  private parallel(stage: Stage, name: string, steps: Given, options: Given | undefined): PolicyBuilder {
+    const branches = Object.entries(steps).map(([name, body]) => stepNode(name, body, undefined, {}))
+    return this.add(stage, parallelNode(name, branches, options))
+  }
+
+  input(...added: ReadonlyArray<unknown>): PolicyBuilder {
+    const label = labelOf("policy", this.name)
+    let { admission } = this.plan
+    let { names } = this
+    for (const gate of added) {
+      const node = gateOf(`The input of ${label}`, gate)
+      if (node._tag === "Test") names = claim(names, node.name, label)
+      admission = { decide: admission!.decide, gates: append(admission!.gates, node) }
+    }
+    return new PolicyBuilder({ ...this.plan, admission }, names)
+  }
+
+  process(name: string | Reusable, body?: unknown, options?: Given): PolicyBuilder {
+    return this.step("steps", name, body, options)
+  }
+
+  processParallel(name: string, steps: Given, options?: Given): PolicyBuilder {
+    return this.parallel("steps", name, steps, options)
+  }
+
+  output(name: string | Reusable, body?: unknown, options?: Given): PolicyBuilder {
+    return this.step("outputs", name, body, options)
+  }
+
+  outputParallel(name: string, steps: Given, options?: Given): PolicyBuilder {
+    return this.parallel("outputs", name, steps, options)
+  }
+}

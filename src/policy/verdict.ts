@@ -1,0 +1,122 @@
+/** Asks gates. It stays synchronous for as long as the gates do. */
+import * as Effect from "effect/Effect"
+import * as Result from "effect/Result"
+import { type Task, toTask } from "../resilience/outcome.ts"
+import { join } from "../workflow/join.ts"
+import { invoke, type Line, lineIn, onLine, part } from "../workflow/line.ts"
+import { badReturn } from "../workflow/payload.ts"
+import { type Place, placeIn } from "../workflow/place.ts"
+import type { Admission, GateNode } from "../workflow/plan.ts"
+
+/** What a gate says of an item: no objection, let it in at once, or turn it away. */
+export type Verdict = "Continue" | "Accept" | "Reject"
+
+/** A verdict. A rejection is the gate that is to be named for it. */
+export type Answer = "Continue" | "Accept" | { readonly rejectedBy: string }
+
+type Asked = Answer | Task<Answer>
+type Operator = Extract<GateNode, { readonly operands: unknown }>
+
+/** The verdict in an answer. */
+export const verdictOf = (answer: Answer): Verdict => (typeof answer === "string" ? answer : "Reject")
+
+/** A leaf at the top goes by its name. An operator, or an operand, may have a twin, so it also has its position. */
+export const gatePlace = (parent: Place, gate: GateNode, position: number): Place =>
+  gate._tag === "Test"
+    ? placeIn(parent, "gate", gate.name, parent.kind === "gate" ? position : undefined)
+    : placeIn(parent, "gate", gate._tag, position)
+
+const asVerdict = (value: unknown, place: Place): Verdict => {
+  if (value === "Continue" || value === "Accept" || value === "Reject") return value
+  throw badReturn(place, value, 'return "Continue", "Accept" or "Reject" (for rejectIf and its like, true or false)')
+}
+
+const answer = (gate: GateNode, verdict: Verdict): Answer =>
+  verdict === "Reject" ? { rejectedBy: gate.name } : verdict
+const isAnswer = (asked: Asked): asked is Answer => typeof asked === "string" || "rejectedBy" in asked
+const asTask = (asked: Asked): Task<Answer> => (isAnswer(asked) ? Effect.succeed(asked) : asked)
+const then = (asked: Asked, next: (answer: Answer) => Asked): Asked =>
+  isAnswer(asked) ? next(asked) : Effect.flatMap(asked, (answer) => asTask(next(answer)))
+
+// Operators nested deeper than this go back through the Effect runtime, off the JavaScript stack.
+const depthLimit = 200
+
+const all = (gate: Operator, line: Line, place: Place): Task<Answer> => {
+  const answers: Array<Answer> = gate.operands.map(() => "Continue")
+  const start = (i: number): Task => {
+    const inner = lineIn(line, place, line.payload)
+    return onLine(inner, () =>
+      Effect.map(asTask(ask(gate.operands[i]!, inner, place, i, 0)), (got) => (answers[i] = got))
+    )
+  }
+  return Effect.map(join(line, place, { count: answers.length, concurrency: Infinity, failFast: false, start }), () =>
+    answers.includes("Accept") ? "Accept" : (answers.find((each) => each !== "Continue") ?? "Continue")
+  )
+}
+
+const operate = (gate: Operator, line: Line, place: Place, depth: number): Asked => {
+  if (gate._tag === "parallel") return all(gate, line, place)
+  const side = (i: number): Asked => ask(gate.operands[i]!, line, place, i, depth + 1)
+  return then(side(0), (first) => {
+    const left = verdictOf(first)
+    if (gate._tag === "not") return answer(gate, left === "Reject" ? "Continue" : "Reject")
+    if (left === (gate._tag === "and" ? "Reject" : gate._tag === "or" ? "Accept" : undefined)) return first
+    return then(side(1), (second) => {
+      const right = verdictOf(second)
+      if (gate._tag === "and") return right === "Accept" ? first : second
+      if (gate._tag === "xor" && left === right) return answer(gate, "Reject")
+      return answer(gate, left === "Accept" || right === "Reject" ? left : right)
+    })
+  })
+}
+
+const settle = (gate: GateNode, value: unknown, place: Place): Asked =>
+  Effect.isEffect(value) || Result.isResult(value)
+    ? Effect.map(toTask(value), (given) => answer(gate, asVerdict(given, place)))
+    : answer(gate, asVerdict(value, place))
+
+const ask = (gate: GateNode, line: Line, parent: Place, position: number, depth: number): Asked => {
+  const place = gatePlace(parent, gate, position)
+  if (gate._tag === "Test") {
+    if (line.run.seam === undefined) return settle(gate, gate.code(line.payload), place)
+    const verdict = invoke(line, place, "run", gate.code, line.payload, asVerdict)
+    return part(
+      line,
+      place,
+      Effect.map(verdict, (given) => answer(gate, given))
+    )
+  }
+  if (line.run.seam === undefined && depth < depthLimit) return operate(gate, line, place, depth)
+  return part(
+    line,
+    place,
+    Effect.suspend(() => asTask(operate(gate, line, place, 0)))
+  )
+}
+
+type Decision = ReturnType<Admission["decide"]>
+
+const decideFrom = (gates: ReadonlyArray<GateNode>, start: number, line: Line): Decision => {
+  const direct = line.run.seam === undefined
+  for (let i = start; i < gates.length; i++) {
+    const gate = gates[i]!
+    let asked: Asked
+    if (direct && gate._tag === "Test") {
+      const value = gate.code(line.payload)
+      if (value === "Continue") continue
+      asked = settle(gate, value, gatePlace(line.place, gate, i))
+    } else asked = ask(gate, line, line.place, i, 0)
+
+    if (asked === "Continue") continue
+    if (isAnswer(asked)) return asked === "Accept" ? undefined : asked.rejectedBy
+    return Effect.flatMap(asked, (got) => {
+      const decision =
+        got === "Continue" ? decideFrom(gates, i + 1, line) : got === "Accept" ? undefined : got.rejectedBy
+      return typeof decision === "object" ? decision : Effect.succeed(decision)
+    })
+  }
+  return undefined
+}
+
+/** Asks the gates in order. The first verdict other than Continue decides. */
+export const decide: Admission["decide"] = (gates, line) => decideFrom(gates, 0, line)

@@ -1,0 +1,142 @@
+/**
+ * A business process as a value: named, typed steps over a payload that grows, with undo.
+ *
+ * A run goes: input, validations, guards, init, the steps in the order written, returning, finally. If it does not
+ * succeed, the undo of every completed step runs first, newest first. Every method returns a new workflow, which can
+ * be run or extended.
+ */
+import type * as Exit from "effect/Exit"
+import type * as Effect from "effect/Effect"
+import type * as Result from "effect/Result"
+import type * as Schema from "effect/Schema"
+import type * as Resilience from "../resilience/options.ts"
+import { emptyDraft } from "./builder.ts"
+import { emptyPlan, type Options, type Runnable } from "./definition.ts"
+import type { ValidationFailed } from "./errors.ts"
+import { labelOf } from "./nodes.ts"
+import type * as T from "./payloadTypes.ts"
+import type { Contract } from "./plan.ts"
+import type { Builds, Steps } from "./steps.ts"
+import type * as S from "./stepTypes.ts"
+import { WorkflowBuilder } from "./workflowBuilder.ts"
+
+export type { Options, Runnable } from "./definition.ts"
+export { LoopLimitReached, MergeConflict, RollbackFailed, SignalTimeout, ValidationFailed } from "./errors.ts"
+export type { InRun } from "./line.ts"
+export type { WithDefaults } from "./payloadTypes.ts"
+export type { Block } from "./steps.ts"
+
+/** The result type of a workflow without `returning`: its run gives the last payload. */
+export interface LastPayload {
+  readonly "~effect-switchyard/LastPayload": true
+}
+
+type Success<P, A> = [A] extends [never] ? never : 0 extends 1 & A ? A : [A] extends [LastPayload] ? T.Flat<P> : A
+type Passes = void | Result.Result<unknown, unknown> | Effect.Effect<unknown, unknown, unknown>
+type NoPredicate<Test> = [Resilience.ValueOf<Test>] extends [never]
+  ? unknown
+  : [Resilience.ValueOf<Test>] extends [boolean]
+    ? "Fail with an error to refuse the request: a boolean refuses nothing"
+    : unknown
+type Marked<P, K> = [K] extends [never] ? P : ([P] extends [void] ? unknown : P) & T.WithDefaults<K>
+type DefaultOptions<P> = Resilience.Options<unknown, P, T.Outcome<void>> &
+  Pick<S.FailureOptions<unknown, P>, "continueOnFailure">
+
+interface BuildsWorkflow<Request, A, First, Raw> extends Builds {
+  readonly builder: Workflow<Request, this["payload"], A, this["error"], this["services"], First, Raw>
+}
+
+/**
+ * A workflow that takes a `Request`, has built the payload `P` so far, gives `A`, can fail with `E` and needs `R`.
+ * `First` is the payload before any step, and `Raw` the encoded request that its input Schema decodes.
+ */
+export interface Workflow<Request, P = Request, A = LastPayload, E = never, R = never, First = Request, Raw = never>
+  extends
+    Steps<BuildsWorkflow<Request, A, First, Raw>, P, E, R>,
+    Runnable<Request | Raw, Success<P, A>, E, R>,
+    S.Nestable<Request, Success<P, A>, E, R> {
+  /** Tests the request before anything runs. Validations stop at the first that fails. */
+  validate<Test extends Passes>(
+    name: string & NoInfer<NoPredicate<Test>>,
+    test: (request: Request) => Test
+  ): Workflow<Request, P, A, E | Resilience.ErrorOf<Test>, R | S.Needs<Test>, First, Raw>
+
+  /** Runs all of these validations, and fails with every error that they gave. */
+  validateAll<Tests extends Record<string, (request: Request) => Passes>>(
+    name: string,
+    tests: Tests
+  ): Workflow<
+    Request,
+    P,
+    A,
+    E | ValidationFailed<Resilience.ErrorOf<Resilience.Returned<Tests[keyof Tests]>>>,
+    R | S.Needs<Resilience.Returned<Tests[keyof Tests]>>,
+    First,
+    Raw
+  >
+
+  /** Tests whether a valid request may run. Guards follow all validations. */
+  guard<Test extends Passes>(
+    name: string & NoInfer<NoPredicate<Test>>,
+    test: (request: Request) => Test
+  ): Workflow<Request, P, A, E | Resilience.ErrorOf<Test>, R | S.Needs<Test>, First, Raw>
+
+  /** Makes the first payload, in place of the request. It comes before the steps. */
+  init<Made extends T.Outcome<T.Patch>>(
+    make: (request: Request) => Made,
+    options?: { readonly output?: S.Output<Resilience.ValueOf<Made>>; readonly provides?: ReadonlyArray<string> }
+  ): Workflow<
+    Request,
+    Marked<Resilience.ValueOf<Made>, T.DefaultsOf<P>>,
+    A,
+    E | Resilience.ErrorOf<Made>,
+    R | S.Needs<Made>,
+    Resilience.ValueOf<Made>,
+    Raw
+  >
+
+  /** Gives every step these options, unless it sets its own or `false`. It comes before the steps. */
+  defaults<const O extends DefaultOptions<P>>(
+    options: O & S.Known<keyof O, DefaultOptions<P>>
+  ): Workflow<
+    Request,
+    Marked<P, Resilience.Active<O>>,
+    A,
+    E | Exclude<Resilience.Errors<O, never>, Resilience.Refusal<keyof O>>,
+    R | S.ServicesWith<O>,
+    First,
+    Raw
+  >
+
+  /** Runs on every ending, after any undo, with the last good payload. Its failure is logged and changes nothing. */
+  finally<Done extends T.Settled>(
+    name: string,
+    step: (payload: T.Flat<T.Merge<First, Partial<T.Changes<First, P>>>>, exit: Exit.Exit<unknown, unknown>) => Done
+  ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw>
+
+  /** Makes the run's result from the last payload. */
+  returning<Made extends T.Settled>(
+    select: (payload: T.Flat<P>) => Made
+  ): Workflow<Request, P, Resilience.ValueOf<Made>, E | Resilience.ErrorOf<Made>, R | S.Needs<Made>, First, Raw>
+}
+
+/** Starts a workflow. With an `input` Schema, every request is checked or decoded first. */
+export const make: {
+  <Input extends Schema.Constraint>(
+    name: string,
+    options: { readonly input: Input } & Options<Input["Type"]>
+  ): Workflow<
+    Input["Type"],
+    Input["Type"],
+    LastPayload,
+    Schema.SchemaError,
+    Input["DecodingServices"],
+    Input["Type"],
+    [Input["Encoded"]] extends [Input["Type"]] ? never : Input["Encoded"]
+  >
+  <Request = void>(name: string, options?: Options<Request>): Workflow<Request>
+} = (name: string, contract: Contract = {}): never => {
+  const label = labelOf("workflow", name)
+  // The one border between the typed methods and the untyped plan.
+  return new WorkflowBuilder(emptyPlan(name, label, contract), emptyDraft(label)) as never
+}

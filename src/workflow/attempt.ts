@@ -1,0 +1,86 @@
+/** One step that has options, or that runs with a seam attached. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { identity } from "effect/Function"
+import { type Task, toTask } from "../resilience/outcome.ts"
+import { handled, type Restore } from "./handling.ts"
+import { called, invoke, isPause, type Line, whenEnded } from "./line.ts"
+import { asPatch, type Fields, merge } from "./payload.ts"
+import { type Place, placeOf } from "./place.ts"
+import type { StepNode } from "./plan.ts"
+import { discard, logged } from "./undo.ts"
+
+/** A step's patch could not be kept, though the step did its work. The step is undone with `patch`, and the run fails. */
+export class Unkept extends Error {
+  readonly patch: Fields | undefined
+  readonly defect: unknown
+  constructor(patch: Fields | undefined, defect: unknown) {
+    super("The step's result could not be kept", { cause: defect })
+    this.patch = patch
+    this.defect = defect
+  }
+}
+
+/** Takes in what a step gave, and notes its undo. The undo is noted even if the value turns out to be no patch. */
+export const complete = (
+  node: StepNode,
+  line: Line,
+  value: unknown,
+  place: Place = placeOf(line.place, node)
+): void => {
+  try {
+    line.payload = merge(line.payload, asPatch(value, place), place)
+  } finally {
+    if (node.undo) line.trail.entries.push({ place, code: node.undo, payload: line.payload })
+  }
+}
+
+const wasCutOff = (node: StepNode, cause: Cause.Cause<unknown>): boolean =>
+  Cause.hasInterrupts(cause) || (Boolean(node.options.timeout) && Cause.isTimeoutError(Cause.squash(cause)))
+
+/** Runs a step. `first` is its first attempt, if the interpreter has called the function already. */
+export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
+  const place = placeOf(line.place, node)
+  const { payload } = line
+  const limit = node.handling?.limit
+  const body = Effect.suspend(() => toTask(node.code(payload)))
+  const through = (n: number, task: Task): Task =>
+    line.run.seam ? called(line, { place, role: "run", attempt: n, payload }, task) : task
+
+  if (!node.undo && !node.onCancel && !node.uninterruptible) {
+    const limited = limit ? Effect.suspend(() => limit(body, payload)) : body
+    const attempt = (n: number): Task =>
+      Effect.map(n === 1 && first ? first : through(n, limited), (value) => complete(node, line, value, place))
+    return handled(line, place, node.handling, attempt, identity)
+  }
+
+  // Work that ran to its end counts as done, even if a timeout or an interruption arrived at that same moment.
+  const once = (task: Task, restore: Restore): Task =>
+    Effect.suspend(() => {
+      let done: Exit.Exit<unknown> | undefined
+      const marked = Effect.map(task, (value) => ((done = Exit.succeed(value)), value))
+      const shielded = node.uninterruptible ? Effect.uninterruptible(marked) : marked
+      const limited = limit ? Effect.suspend(() => limit(shielded, payload)) : shielded
+      return Effect.catchCause(restore(limited), (cause) => done ?? Effect.failCause(cause))
+    })
+
+  return Effect.uninterruptibleMask((restore) => {
+    // A journal runs the call on a fiber of its own, which takes the place of this mask.
+    const inner: Restore = line.run.seam?.journal ? identity : restore
+    const outer: Restore = line.run.seam?.journal ? restore : identity
+    const attempt = (n: number): Task =>
+      whenEnded(outer(through(n, once(n === 1 && first ? first : body, inner))), (exit) => {
+        if (Exit.isSuccess(exit)) return Effect.succeed(complete(node, line, exit.value, place))
+        const defect = Cause.squash(exit.cause)
+        if (defect instanceof Unkept) {
+          complete(node, line, defect.patch, place)
+          return Effect.die(defect.defect)
+        }
+        if (!node.onCancel || !wasCutOff(node, exit.cause) || isPause(line, exit.cause)) return exit
+        const hook = invoke(line, place, "cancel", node.onCancel, payload, discard, n)
+        return Effect.andThen(logged(line, "The onCancel hook of", place, hook), exit)
+      })
+    return handled(line, place, node.handling, attempt, restore)
+  })
+}

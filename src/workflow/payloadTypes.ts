@@ -1,0 +1,112 @@
+/**
+ * How a payload's type grows. New fields are intersected and flattened once, at the end, because rebuilding the type at
+ * every step passes the compiler's depth limit before a hundred steps.
+ */
+import type * as Effect from "effect/Effect"
+import type * as Result from "effect/Result"
+import type { ValueOf } from "../resilience/options.ts"
+
+/** Fields to add to the payload. A Promise, an array and a primitive are none. */
+export type Patch = object & { readonly then?: never; readonly [Symbol.iterator]?: never }
+
+/** A value given plainly, as a `Result` or as an `Effect`. */
+export type Outcome<A> = A | Result.Result<A, unknown> | Effect.Effect<A, unknown, unknown>
+
+/** What a step returns. */
+export type StepOutcome = Outcome<Patch | void>
+
+/** Any value but a Promise. */
+export type Settled = (object & { readonly then?: never }) | string | number | boolean | bigint | symbol | null | void
+
+declare const DefaultsId: unique symbol
+
+/** Marks the payload type of a workflow that has defaults for the options `K`. No payload holds such a field. */
+export interface WithDefaults<K> {
+  readonly [DefaultsId]?: K
+}
+
+/** The names of the options that have a default. */
+export type DefaultsOf<P> = typeof DefaultsId extends keyof P ? NonNullable<P[typeof DefaultsId]> : never
+
+/** One object type in place of an intersection. A class, a primitive or an untouched request stays as it is. */
+export type Flat<P> = P extends unknown
+  ? typeof DefaultsId extends keyof P
+    ? { [K in keyof P as Exclude<K, typeof DefaultsId>]: P[K] }
+    : P extends Readonly<Record<string, unknown>>
+      ? { [K in keyof P]: P[K] }
+      : P extends object
+        ? P extends Iterable<unknown> | Date
+          ? P
+          : { [K in keyof P]: P[K] }
+        : P
+  : never
+
+/** The keys that any member of the union `U` has. */
+export type AnyKey<U> = U extends unknown ? keyof U : never
+type RequiredKey<U> = U extends unknown ? { [K in keyof U]-?: {} extends Pick<U, K> ? never : K }[keyof U] : never
+type LooseKey<U, All = AnyKey<U>> = U extends unknown ? Exclude<All, RequiredKey<U>> : never
+type Value<U, K> = U extends unknown ? (K extends keyof U ? Required<U>[K] : never) : never
+type Spread<U, Sure extends PropertyKey> = Flat<
+  { [K in Sure]: Value<U, K> } & { [K in Exclude<AnyKey<U>, Sure>]?: Value<U, K> }
+>
+type IsUnion<U, All = U> = U extends unknown ? ([All] extends [U] ? never : true) : never
+
+/** The patch of whichever member of the union `U` comes about: a field is certain only if all of them have it. */
+export type OneOf<U> = [U] extends [never]
+  ? {}
+  : [IsUnion<U>] extends [never]
+    ? [keyof U] extends [AnyKey<U>]
+      ? [AnyKey<U>] extends [keyof U]
+        ? U
+        : Either<U>
+      : never
+    : Either<U>
+type Either<U> = Spread<U, Exclude<AnyKey<U>, LooseKey<U>>>
+
+/** The patch of all the members of the union `U` together. */
+export type AllOf<U> = [U] extends [never] ? {} : Spread<U, RequiredKey<U>>
+
+type OrEmpty<V> = V extends object ? V : {}
+
+/** The patches that user code can give by returning `T`, as a union. */
+export type PatchesOf<T> = 0 extends 1 & T ? {} : OrEmpty<ValueOf<T>>
+
+type Same<A, B> = [A] extends [B] ? ([B] extends [A] ? true : false) : false
+type Written<P, Q, K extends keyof P & keyof Q> = {} extends Pick<Q, K> ? Required<P>[K] | Required<Q>[K] : Q[K]
+type Retyped<P, Q, K = keyof P & keyof Q> = K extends keyof P & keyof Q
+  ? {} extends Pick<Q, K>
+    ? Required<Q>[K] extends P[K]
+      ? never
+      : K
+    : Same<Pick<P, K>, Pick<Q, K>> extends true
+      ? never
+      : K
+  : never
+type Added<P, Q> = [keyof Q] extends [keyof P] ? unknown : { [K in keyof Q as Exclude<K, keyof P>]: Q[K] }
+type Rewritten<P, Q, R extends keyof P & keyof Q> = {
+  [K in keyof P as K extends R & RequiredKey<Q> ? never : K]: K extends R ? Written<P, Q, K> : P[K]
+} & { [K in R & RequiredKey<Q>]: Q[K] }
+type Overwrite<P, Q> = P extends unknown
+  ? [Retyped<P, Q>] extends [never]
+    ? P & Added<P, Q>
+    : Rewritten<P, Q, Retyped<P, Q> & keyof P & keyof Q> & Added<P, Q>
+  : never
+
+/** The payload `P` after the patch `Q`. */
+export type Merge<P, Q> = [keyof Q] extends [never]
+  ? P
+  : [AnyKey<P> & keyof Q] extends [never]
+    ? ([P] extends [void] ? unknown : P) & Q
+    : Overwrite<P, Q>
+
+/** The patch that turns the payload `P` into `Next`. */
+export type Changes<P, Next> = {
+  [K in keyof Next as K extends keyof P ? (Same<Pick<P, K>, Pick<Next, K>> extends true ? never : K) : K]: Next[K]
+}
+
+/** The fields that more than one of the patches in the record `Patches` would add to `P`. */
+export type Contested<P, Patches> = string extends keyof Patches
+  ? never
+  : {
+      [B in keyof Patches]: Exclude<keyof Patches[B], keyof P> & AnyKey<Patches[Exclude<keyof Patches, B>]>
+    }[keyof Patches]

@@ -1,0 +1,95 @@
+/** Rollback. Call everything here uninterruptibly. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Task } from "../resilience/outcome.ts"
+import { RollbackFailed } from "./errors.ts"
+import { type FailedUndo, invoke, isPause, type Line, type Trail, whenEnded } from "./line.ts"
+import { notPromise } from "./payload.ts"
+import { describe, pathOf, type Place } from "./place.ts"
+
+/** Accepts whatever a hook gave, but for a Promise, and keeps none of it. */
+export const discard = (value: unknown, place: Place): undefined => void notPromise(value, place)
+
+/** Logs a failure that no caller will see, under the path where it happened. */
+export const logFailure = (what: string, place: Place, cause: Cause.Cause<unknown>): Task<void> =>
+  Effect.logError(`${what} ${describe(place)} failed`, cause)
+
+/** Runs a task whose failure must change nothing: it is logged, and the caller goes on. */
+export const logged = (line: Line, what: string, place: Place, task: Task): Task =>
+  Effect.catchCause(task, (cause) => (isPause(line, cause) ? Effect.failCause(cause) : logFailure(what, place, cause)))
+
+/**
+ * Undoes what is on a trail, newest first, and gives the undos that failed. Those stay on the trail, so that an
+ * enclosing rollback reports them too, and does not run them again.
+ */
+export const rollback = (line: Line, trail: Trail): Task<ReadonlyArray<FailedUndo>> => {
+  const failures: Array<FailedUndo> = []
+  const next = (): Task<ReadonlyArray<FailedUndo>> => {
+    const entry = trail.entries.pop()
+    if (entry === undefined) {
+      const { finalize } = trail
+      trail.finalize = undefined
+      for (let i = failures.length - 1; i >= 0; i--) trail.entries.push(failures[i]!)
+      return finalize ? Effect.as(finalize(failures), failures) : Effect.succeed(failures)
+    }
+    if ("code" in entry) {
+      return whenEnded(invoke(line, entry.place, "undo", entry.code, entry.payload, discard), (exit) => {
+        if (Exit.isFailure(exit)) {
+          if (isPause(line, exit.cause)) return Effect.failCause(exit.cause)
+          failures.push({ path: pathOf(entry.place), cause: exit.cause })
+        }
+        return next()
+      })
+    }
+    return Effect.flatMap("entries" in entry ? rollback(line, entry) : Effect.succeed([entry]), (found) => {
+      for (const failure of found) failures.push(failure)
+      return next()
+    })
+  }
+  return Effect.suspend(next)
+}
+
+/** The cause that a run ends with: its own after a clean rollback, and `RollbackFailed` after any other. */
+export const afterRollback = (
+  workflow: string,
+  cause: Cause.Cause<unknown>,
+  failures: ReadonlyArray<FailedUndo>
+): Cause.Cause<unknown> => {
+  if (failures.length === 0) return cause
+  const first = Cause.squash(cause)
+  const original = first instanceof Abandoned ? first.original : cause
+  return Cause.fail(new RollbackFailed({ workflow, cause: original, failures }))
+}
+
+/**
+ * The defect that carries a failure out of a group whose rollback failed. Being a defect, it passes every retry,
+ * fallback and `recover` on its way up, and the run then reports it as `RollbackFailed`.
+ */
+export class Abandoned extends Error {
+  readonly original: Cause.Cause<unknown>
+  constructor(original: Cause.Cause<unknown>) {
+    super("An undo failed, so this failure cannot be retried or recovered from", { cause: Cause.squash(original) })
+    this.name = "RollbackFailed"
+    this.original = original
+  }
+}
+
+/** Runs a line that answers to no other, a run or detached work, and rolls it back unless it succeeds. */
+export const orRollback = <A>(line: Line, task: Task<A>): Task<A> =>
+  Effect.uninterruptibleMask((restore) =>
+    Effect.catchCause(restore(task), (cause) =>
+      isPause(line, cause)
+        ? Effect.failCause(cause)
+        : Effect.flatMap(rollback(line, line.trail), (failures) => {
+            const end = afterRollback(line.run.plan.name, cause, failures)
+            if (failures.length === 0) return Effect.failCause(end)
+            // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
+            const unheard = Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, end)
+            return Effect.andThen(
+              Effect.catchCause(restore(Effect.void), () => unheard),
+              Effect.failCause(end)
+            )
+          })
+    )
+  )
