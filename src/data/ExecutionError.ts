@@ -3,6 +3,7 @@
  * act as flags. Errors combine without losing any, and `logIfFailed` logs any effect's failure at its own level.
  */
 import * as Arr from "effect/Array"
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as ErrorReporter from "effect/ErrorReporter"
 import { dual } from "effect/Function"
@@ -12,21 +13,23 @@ import * as Predicate from "effect/Predicate"
 import type * as Record from "effect/Record"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import * as Exceptions from "./Exceptions.ts"
+import { walk } from "./causeChain.ts"
+import { isFailure } from "./failureKind.ts"
 import { logLevelOf, severities } from "./logFailure.ts"
 
 export { logIfFailed, logLevelOf } from "./logFailure.ts"
 
 /** The error: tagged, yieldable, and its own Schema. Build one with `make`. */
-export class ExecutionError<out Kind extends string = string> extends Schema.TaggedError<ExecutionError>(
-  "effect-switchyard/ExecutionError"
-)("ExecutionError", {
-  messages: Schema.Array(Schema.String),
-  code: Schema.optionalKey(Schema.Union([Schema.String, Schema.Int])),
-  logLevel: Schema.Literals(severities).pipe(Schema.withConstructorDefault(Effect.succeed("Error"))),
-  kinds: Schema.Array(Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed([]))),
-  details: Schema.Record(Schema.String, Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed({})))
-}) {
+export class ExecutionError<out Kind extends string = string> extends Schema.TaggedError<ExecutionError>()(
+  "ExecutionError",
+  {
+    messages: Schema.Array(Schema.String),
+    code: Schema.optionalKey(Schema.Union([Schema.String, Schema.Int])),
+    logLevel: Schema.Literals(severities).pipe(Schema.withConstructorDefault(Effect.succeed("Error"))),
+    kinds: Schema.Array(Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed([]))),
+    details: Schema.Record(Schema.String, Schema.String).pipe(Schema.withConstructorDefault(Effect.succeed({})))
+  }
+) {
   declare readonly kinds: ReadonlyArray<Kind>
 
   override get message(): string {
@@ -62,6 +65,9 @@ export const make = <const Kind extends string = never>(
   messages: string | Iterable<string>,
   { code, logLevel = "Error", kinds = [], details = {}, cause }: Options<Kind> = {}
 ): ExecutionError<NoInfer<Kind>> => {
+  if (typeof code === "number" && !Number.isSafeInteger(code)) {
+    throw new RangeError(`An error's code must be text or a whole number, not ${code}`)
+  }
   const error = new ExecutionError<Kind>({
     messages: typeof messages === "string" ? [messages] : Array.from(messages),
     ...(code !== undefined && { code }),
@@ -97,14 +103,18 @@ const messagesOf = (error: unknown): ReadonlyArray<string> => {
   return [error instanceof Error ? error.name : Inspectable.toStringUnknown(error, 0)]
 }
 
+// Messages get encoded, and a tagged error's cause is often what its author chose not to tell the caller.
+const showsItsCause = (error: unknown): boolean => !Predicate.hasProperty(error, "_tag") || Cause.isUnknownError(error)
+
 /**
- * Makes an error of any failure or thrown value, which becomes its `cause`. It takes the value's log level, and each
- * distinct message in its chain of causes. An `ExecutionError` is returned as it is.
+ * Makes an error of any failure or thrown value, which becomes its `cause`. It takes the value's log level, a `Failure`'s
+ * details, and each distinct message in the chain of causes, short of what a tagged error wraps.
+ * An `ExecutionError` is returned as it is.
  */
 export const from = <E>(error: E): ExecutionError<KindOf<E>> => {
   if (isExecutionError(error)) return error as ExecutionError<never>
-  const messages = new Set(Arr.flatMap([...Exceptions.chain(error)], messagesOf))
-  return make(messages, { logLevel: logLevelOf(error), cause: error })
+  const messages = new Set(Arr.flatMap([...walk(error, showsItsCause)], messagesOf))
+  return make(messages, { logLevel: logLevelOf(error), details: isFailure(error) ? error.details : {}, cause: error })
 }
 
 /**

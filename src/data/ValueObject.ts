@@ -12,7 +12,7 @@ import * as SchemaGetter from "effect/SchemaGetter"
 import * as SchemaIssue from "effect/SchemaIssue"
 
 /** A value broke the rules of the value object called `type`. There is a message for each rule broken. */
-export class InvalidValue extends Schema.TaggedError<InvalidValue>("effect-switchyard/InvalidValue")("InvalidValue", {
+export class InvalidValue extends Schema.TaggedError<InvalidValue>()("InvalidValue", {
   type: Schema.String,
   messages: Schema.Array(Schema.String)
 }) {

@@ -14,7 +14,7 @@ it.effect("is a tagged, yieldable error with its messages joined", () =>
       })
     )
     expect(error).toMatchObject({ _tag: "ExecutionError", message: "a; b", logLevel: "Error", kinds: [], details: {} })
-    expect(Cause.pretty(Cause.fail(error))).toContain("ExecutionError: a; b")
+    expect(Cause.pretty(Cause.fail(error))).toMatch(/^ExecutionError: a; b/)
   })
 )
 
@@ -35,6 +35,10 @@ it("tells Effect's error reporters its level and facts", () => {
   expect(ErrorReporter.getAttributes(error)).toEqual({ code: "DB_001", table: "orders" })
 })
 
+it("refuses a code that is a number but not a whole one", () => {
+  expect(() => make("x", { code: NaN })).toThrow(/code must be text or a whole number, not NaN/)
+})
+
 it("has kinds only when it has all that are asked for", () => {
   const error = make<string>("x", { kinds: ["A", "B", "A"] })
   expect(error.kinds).toEqual(["A", "B"])
@@ -46,6 +50,15 @@ describe("from", () => {
   it("takes each message of the chain once", () => {
     const thrown = new AggregateError([new Error("a", { cause: new Error("b") }), new Error("c")])
     expect(ExecutionError.from(thrown)).toMatchObject({ messages: ["a", "b", "c"], cause: thrown })
+  })
+
+  it("does not tell what a tagged error wraps, however deep it is", () => {
+    const details = { table: "orders" }
+    const failure = new Failure.DatabaseFailure({ reason: "Not saved", details, cause: new Error("password") })
+    expect(ExecutionError.combine([failure])).toMatchObject({ messages: ["Not saved"], details })
+    const thrown = new AggregateError([failure, new Cause.UnknownError(new Error("disk"), "Unknown")])
+    expect(ExecutionError.from(thrown).messages).toEqual(["Not saved", "Unknown", "disk"])
+    expect(ExecutionError.from(Cause.fail(failure)).messages).toEqual(["Not saved"])
   })
 
   it("makes sense of errors without a message, and of values that are no errors", () => {
