@@ -4,6 +4,7 @@
  * A bad record is an element of the stream, so the others go on. Only a fault that leaves the rest of the file unknown
  * fails the stream. What has two readings, such as `03/04/2011`, is refused until an option settles it.
  */
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as FileSystem from "effect/FileSystem"
 import type { PlatformError } from "effect/PlatformError"
@@ -58,7 +59,9 @@ export const fromBytes = <E, R, S extends Schema.Constraint>(
         ? new UnreadableFile({ file, line: undefined, reason: whyUnreadable(error) })
         : (error as Exclude<E, PlatformError>)
     ),
-    Stream.flatMap((chunk) => Stream.fromIterable(slices(chunk))),
+    Stream.map(slices),
+    Stream.flattenIterable,
+    Stream.rechunk(1),
     Stream.concat(Stream.succeed(undefined))
   )
 
@@ -74,20 +77,28 @@ export const fromBytes = <E, R, S extends Schema.Constraint>(
         onSuccess: (decoded) => ({ record, line, result: Result.succeed(decoded) })
       })
     }
-    const entries = Effect.fnUntraced(function* (chunk: Uint8Array | undefined) {
-      const rows: Array<Row> = []
-      const outcome = yield* Effect.result(read(chunk ?? new Uint8Array(0), chunk === undefined, rows))
-      const found = Stream.fromArray(yield* Effect.forEach(rows, toEntry))
-      if (Result.isSuccess(outcome)) return found
-      const { line, reason } = outcome.failure
-      return Stream.concat(found, Stream.fail(new UnreadableFile({ file, line, reason: printable(reason) })))
+    // Not `Stream.flatMap`: a stream for each batch would keep its records alive until a full collection.
+    return Stream.transformPull(chunks, (pull) => {
+      let stop: UnreadableFile | undefined
+      const next = Effect.gen(function* () {
+        while (stop === undefined) {
+          const [chunk] = yield* pull
+          const rows: Array<Row> = []
+          const outcome = yield* Effect.result(read(chunk ?? new Uint8Array(0), chunk === undefined, rows))
+          if (Result.isFailure(outcome)) {
+            stop = new UnreadableFile({ file, line: outcome.failure.line, reason: printable(outcome.failure.reason) })
+          }
+          if (Arr.isArrayNonEmpty(rows)) return yield* Effect.forEach(rows, toEntry)
+        }
+        return yield* stop
+      })
+      return Effect.succeed(next)
     })
-    return Stream.flatMap(chunks, (chunk) => Stream.unwrap(entries(chunk)))
   })
 }
 
 /** Small batches die young, which keeps the heap small however large the caller's chunks are. */
-const sliceSize = 16 * 1024
+const sliceSize = 8 * 1024
 
 const slices = (chunk: Uint8Array): Array<Uint8Array> =>
   Array.from({ length: Math.ceil(chunk.length / sliceSize) }, (_, i) =>

@@ -3,7 +3,7 @@ import * as Csv from "effect/encoding/Csv"
 import * as Stream from "effect/Stream"
 import { makeConvert } from "./convert.ts"
 import { Refusal, type Stop } from "./errors.ts"
-import { decodeFrames, type Frame, makeLines, type Parser } from "./frames.ts"
+import { type Decoder, type Frame, makeDecoder, makeLines, type Parser } from "./frames.ts"
 import { duplicateColumn, type Header, isBetter, matchHeader, nameCells, whyNoHeader } from "./header.ts"
 import { type Options, sizeLimit, tooLong } from "./options.ts"
 import { followQuotes } from "./quotes.ts"
@@ -15,14 +15,22 @@ const headerWindow = 100
 
 const quoteRemedy = 'close it, and write a quote inside a quoted cell as ""'
 
-const splitCells = (frames: ReadonlyArray<Frame>, delimiter: string): Effect.Effect<Array<Csv.Row | Refusal>> =>
-  decodeFrames(frames, (texts) =>
+const cellDecoder = (delimiter: string): Decoder<Csv.Row> =>
+  makeDecoder(
     // The empty first line keeps the decoder from taking U+FEFF at the start of a batch for a byte-order mark.
-    Stream.succeed(`\n${texts.join("\n")}\n`).pipe(
-      Stream.pipeThroughChannel(Csv.decodeString({ delimiter, maxRecordSize: Infinity, ignoreEmptyLines: true })),
-      Stream.mapError((error) => new Refusal(error.message))
-    )
+    (texts) => `\n${texts.join("\n")}\n`,
+    (text) =>
+      text.pipe(
+        Stream.pipeThroughChannel(Csv.decodeString({ delimiter, maxRecordSize: Infinity, ignoreEmptyLines: true })),
+        Stream.mapError((error) => new Refusal(error.message))
+      )
   )
+
+interface Table {
+  readonly delimiter: string
+  readonly split: Decoder<Csv.Row>
+  readonly toValue: (cells: Csv.Row) => unknown
+}
 
 /** Takes lines until one is the header. */
 const makeSearch = (
@@ -58,7 +66,7 @@ const makeSearch = (
       for (const delimiter of delimiters) {
         const quoted = followQuotes(candidate.text, delimiter, false)
         if (quoted.state !== "closed") continue
-        const [cells] = yield* splitCells([{ line, text: quoted.text }], delimiter)
+        const [cells] = yield* cellDecoder(delimiter)([{ line, text: quoted.text }])
         if (cells instanceof Refusal) continue
         const header = matchHeader(shape, candidate.line, delimiter, cells!)
         if (isBetter(header, best)) best = header
@@ -78,15 +86,16 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
   const limit = sizeLimit(options)
   const lines = makeLines(limit)
   const search = makeSearch(shape, options, usual)
-  let table: { readonly delimiter: string; readonly toValue: (cells: Csv.Row) => unknown } | undefined
+  let table: Table | undefined
   // A record whose quoted cell goes on in the next line.
   let open: { readonly line: number; readonly text: string; readonly size: number } | undefined
 
-  const makeTable = (header: Header): typeof table => {
+  const makeTable = (header: Header): Table => {
     const name = nameCells(header)
     const convert = makeConvert(shape, options, { cells: true, decimalPoint: header.delimiter === ",", doubt })
     return {
       delimiter: header.delimiter,
+      split: cellDecoder(header.delimiter),
       toValue: (cells) => {
         const row = name(cells)
         return row instanceof Refusal ? row : convert(row, undefined)
@@ -133,7 +142,7 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
       if (stop !== undefined) break
     }
     if (table !== undefined) {
-      const rows = yield* splitCells(frames, table.delimiter)
+      const rows = yield* table.split(frames)
       for (const [i, cells] of rows.entries()) {
         const { line } = frames[i]!
         if (cells instanceof Refusal) out.push({ line, value: cells })

@@ -81,6 +81,9 @@ export const makeElements = (limit: number): Framer => {
     if (startLine !== 0) partial += text.slice(from)
     if (!last || (startLine === 0 && (place === "end" || place === "objects"))) return undefined
     const where = startLine === 0 ? 'before its closing "]"' : "inside this record"
-    return { line: startLine || lastLine, reason: `the JSON ends ${where}; the file is cut short, so get it again` }
+    return {
+      line: startLine || lastLine,
+      reason: `the JSON ends ${where}; close its brackets, or fetch the file again if it was cut short`
+    }
   }
 }

@@ -46,20 +46,30 @@ export const makeLines = (
   }
 }
 
-/** Decodes frames to one value each: all at once, or one by one when any of them is bad. */
-export const decodeFrames = Effect.fnUntraced(function* <A>(
-  frames: ReadonlyArray<Frame>,
-  decoder: (texts: ReadonlyArray<string>) => Stream.Stream<A, Refusal>
-): Effect.fn.Return<Array<A | Refusal>> {
-  const texts = frames.map((frame) => frame.text).filter((text) => typeof text === "string")
-  const values: ReadonlyArray<A | Refusal> =
-    texts.length === 0
-      ? []
-      : yield* Effect.catch(Stream.runCollect(decoder(texts)), () =>
-          Effect.forEach(texts, (text) =>
-            Effect.match(Stream.runCollect(decoder([text])), { onFailure: (why) => why, onSuccess: (one) => one[0]! })
-          )
-        )
-  let next = 0
-  return frames.map(({ text }) => (text instanceof Refusal ? text : values[next++]!))
-})
+/** Decodes frames to one value each. */
+export type Decoder<A> = (frames: ReadonlyArray<Frame>) => Effect.Effect<Array<A | Refusal>>
+
+/** Runs `decode` on the joined texts of all the frames at once, or on one at a time when any of them is bad. */
+export const makeDecoder = <A>(
+  join: (texts: ReadonlyArray<string>) => string,
+  decode: (text: Stream.Stream<string>) => Stream.Stream<A, Refusal>
+): Decoder<A> => {
+  // One stream serves every batch. V8 puts a stream's closures in the old generation, so a stream for each batch would
+  // keep its text alive until a full collection: some 100 MB more on a large file.
+  let batch = ""
+  const collect = Stream.runCollect(decode(Stream.sync(() => batch)))
+  const run = (texts: ReadonlyArray<string>): Effect.Effect<Array<A>, Refusal> =>
+    Effect.suspend(() => {
+      batch = join(texts)
+      return collect
+    })
+  const runOne = (text: string): Effect.Effect<A | Refusal> =>
+    Effect.match(run([text]), { onFailure: (why) => why, onSuccess: (values) => values[0]! })
+
+  return Effect.fnUntraced(function* (frames) {
+    const texts = frames.map((frame) => frame.text).filter((text) => typeof text === "string")
+    const values = texts.length === 0 ? [] : yield* Effect.catch(run(texts), () => Effect.forEach(texts, runOne))
+    let next = 0
+    return frames.map(({ text }) => (text instanceof Refusal ? text : values[next++]!))
+  })
+}

@@ -66,6 +66,8 @@ export const nameCells = (header: Header): ((cells: ReadonlyArray<string>) => Re
   const { keys } = header
   // Spreadsheets pad rows with empty columns, which may come and go.
   const width = header.cells.findLastIndex((cell) => cell !== "") + 1
+  // Copying keys that already exist is quick, and lets a column be named `__proto__`.
+  const empty = Object.fromEntries(keys.flatMap((key) => (key === undefined ? [] : [[key, ""]])))
   const blank = (cell: string): boolean => cell.trim() === ""
   return (cells) => {
     if (
@@ -83,7 +85,7 @@ export const nameCells = (header: Header): ((cells: ReadonlyArray<string>) => Re
     if (/^\s*(?:grand |sub)?totals?:?\s*$/i.test(cells[0]!) && isTotals(cells.slice(1, width))) {
       return new Refusal("the row looks like a line of totals; remove it")
     }
-    const row: Record<string, string> = {}
+    const row: Record<string, string> = { ...empty }
     for (let i = 0; i < width; i++) {
       const key = keys[i]
       if (key !== undefined) row[key] = cells[i]!

@@ -5,22 +5,33 @@ import * as Stream from "effect/Stream"
 import { makeConvert } from "./convert.ts"
 import { type Framer, makeElements } from "./elements.ts"
 import { Refusal } from "./errors.ts"
-import { decodeFrames, type Frame, makeLines, type Parser } from "./frames.ts"
+import { type Decoder, type Frame, makeDecoder, makeLines, type Parser } from "./frames.ts"
 import { type Options, sizeLimit, tooLong } from "./options.ts"
 import type { Shape } from "./shape.ts"
 import { checkDepth, exactNumbers } from "./source.ts"
 import type { Text } from "./text.ts"
 
-const notJson = ({ cause }: { readonly cause?: unknown }): Refusal =>
-  new Refusal(`the record is not valid JSON${cause instanceof Error ? ` (${cause.message})` : ""}`)
+const notJson = ({ cause }: { readonly cause?: unknown }): Refusal => {
+  // The engine counts lines from the start of the record, which would contradict the line we report.
+  const detail =
+    cause instanceof Error ? cause.message.replace(/ \(line \d+ column \d+\)$| is not valid JSON$/, "") : ""
+  return new Refusal(`the record is not valid JSON${detail && `: ${detail.replace(/\n\s*/g, " ")}`}`)
+}
 
-const decodeLines = (texts: ReadonlyArray<string>): Stream.Stream<unknown, Refusal> =>
-  Stream.succeed(texts.join("\n")).pipe(Stream.pipeThroughChannel(Ndjson.decodeString()), Stream.mapError(notJson))
+const lineDecoder = (): Decoder<unknown> =>
+  makeDecoder(
+    (texts) => texts.join("\n"),
+    (text) => text.pipe(Stream.pipeThroughChannel(Ndjson.decodeString()), Stream.mapError(notJson))
+  )
 
-const decodeElements = (texts: ReadonlyArray<string>): Stream.Stream<unknown, Refusal> =>
-  Stream.succeed(`[${texts.join(",")}]`).pipe(
-    Stream.pipeThroughChannel(JsonArray.decodeString({ maxElementSize: Infinity })),
-    Stream.mapError(notJson)
+const elementDecoder = (): Decoder<unknown> =>
+  makeDecoder(
+    (texts) => `[${texts.join(",")}]`,
+    (text) =>
+      text.pipe(
+        Stream.pipeThroughChannel(JsonArray.decodeString({ maxElementSize: Infinity })),
+        Stream.mapError(notJson)
+      )
   )
 
 const frameLines = (limit: number): Framer => {
@@ -38,6 +49,7 @@ const frameLines = (limit: number): Framer => {
 /** Reads a JSON array or NDJSON. */
 export const makeJson = (shape: Shape, options: Options, format: "json" | "ndjson", doubt: Text["doubt"]): Parser => {
   const framer = (format === "json" ? makeElements : frameLines)(sizeLimit(options))
+  const decode = format === "json" ? elementDecoder() : lineDecoder()
   const convert = makeConvert(shape, options, { cells: false, decimalPoint: true, doubt })
   return Effect.fnUntraced(function* (piece, last, out) {
     const found: Array<Frame> = []
@@ -46,7 +58,7 @@ export const makeJson = (shape: Shape, options: Options, format: "json" | "ndjso
       line,
       text: (typeof text === "string" && checkDepth(text)) || text
     }))
-    const values = yield* decodeFrames(frames, format === "json" ? decodeElements : decodeLines)
+    const values = yield* decode(frames)
     for (const [i, { line, text }] of frames.entries()) {
       const value = values[i]
       if (text instanceof Refusal || value instanceof Refusal) {

@@ -36,6 +36,7 @@ export const makeNumbers = (decimal: "." | "," | undefined, decimalPoint: boolea
     const match = grammars[mark].exec(digits)
     if (match === null) return undefined
     const [, whole, group, fraction, exponent = ""] = match
+    if ((group !== undefined && exponent !== "") || (mark === "," && fraction === "")) return undefined
     return `${(group === undefined ? whole : whole!.replaceAll(group, "")) || "0"}${fraction ? `.${fraction}` : ""}${exponent}`
   }
 

@@ -38,7 +38,7 @@ const isEncoding = (label: string): boolean => {
 export const checkOptions = (options: Options): void => {
   const check = <K extends keyof Options>(key: K, expected: string, ok: (value: Options[K] & {}) => boolean): void => {
     const value = options[key]
-    if (value !== undefined && !ok(value!)) {
+    if (value !== undefined && !ok(value)) {
       throw new RangeError(`Records: ${key} must be ${expected}, got ${JSON.stringify(value)}`)
     }
   }

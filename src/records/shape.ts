@@ -56,10 +56,11 @@ const fromString = (links: ReadonlyArray<SchemaAST.Link>): Partial<Shape> | unde
   ]
   for (let i = links.length - 1; i >= 0; i--) {
     const { to, transformation } = links[i]!
+    if (to.encoding?.some((link) => link.transformation !== Schema.Trim.ast.encoding?.[0].transformation)) break
     const match = known.find(([schema]) => schema.ast.encoding?.[0].transformation === transformation)
     if (match !== undefined) return match[1]
     const addsDefault = i > 0 && SchemaAST.isOptional(to) && !SchemaAST.isOptional(links[i - 1]!.to)
-    if (!addsDefault && transformation !== SchemaTransformation.passthrough()) return undefined
+    if (!addsDefault && transformation !== SchemaTransformation.passthrough()) break
   }
   return undefined
 }
@@ -118,7 +119,7 @@ export const shapeOf = (root: SchemaAST.AST): Shape => {
     } else {
       const json = Schema.toCodecJson(Schema.make<Schema.Top>(ast)).ast
       if (json.encoding === undefined || id === undefined) shape.anything = true
-      else add(shape, SchemaAST.toEncoded(json))
+      else add(shape, json)
     }
   }
 

@@ -19,7 +19,7 @@ const windowsRow = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“�
 // What other encodings look like when read as Windows-1252: bytes it leaves unassigned, UTF-8 sequences, the lead
 // byte of Shift JIS kana, and words made of nothing but accents and signs.
 const notWestern =
-  /[\x81\x8d\x8f\x90\x9dƒ]|[ÂÃÄÅÎÏÐÑ][\xa0-\xbf\u0100-\u2122]|â[\xa0-\xbf\u0100-\u2122]{2}|(?!(.)\1{3})[\xa1-\u2122]{4}/
+  /[\x81\x8d\x8f\x90\x9d]|ƒ[^\s\d]|[ÂÃÄÅÎÏÐÑ][\xa0-\xbf\u0100-\u2122]|â[\xa0-\xbf\u0100-\u2122]{2}|(?!(.)\1{3})[\xa1-\u2122]{4}/
 
 const signatures: ReadonlyArray<readonly [start: string, remedy: string]> = [
   ["PK\x03\x04", "this is a spreadsheet or a zip archive; save or unpack it as CSV"],
