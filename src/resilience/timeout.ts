@@ -7,21 +7,21 @@ import * as Fiber from "effect/Fiber"
 import type { Task } from "./outcome.ts"
 
 /**
- * Calls `stop` at once or, if the fiber is in an uninterruptible region, just after the region ends.
+ * Interrupts a fiber, unless all that is left of it is the uninterruptible region that it is in.
  *
  * Effect drops the result of a region that ends with an interruption pending, which would report a charge that went
- * through as timed out. It has no public hook for the end of a region, so this watches the fiber's own flag. Should
- * that flag ever go, `stop` is called at once, as `Effect.timeout` does.
+ * through as timed out. It has no public hook for the end of a region, so this watches two of the fiber's own fields.
+ * Should either go, the fiber is simply interrupted, as by `Effect.timeout`.
  */
-const whenInterruptible = (fiber: Fiber.Fiber<unknown, unknown>, stop: () => void): void => {
+const stop = (fiber: Fiber.Fiber<unknown, unknown> & { readonly _stack?: Array<unknown> }, by: number): void => {
   const flag = Object.getOwnPropertyDescriptor(fiber, "interruptible")
-  if (flag?.value !== false) return stop()
+  if (flag?.value !== false) return fiber.interruptUnsafe(by)
   Object.defineProperty(fiber, "interruptible", {
     get: () => false,
     set: (value: boolean) => {
       if (!value) return
+      if (fiber._stack?.length !== 0) fiber.interruptUnsafe(by)
       Object.defineProperty(fiber, "interruptible", { ...flag, value })
-      fiber.currentDispatcher.scheduleTask(stop, 0)
     }
   })
 }
@@ -52,10 +52,8 @@ export const timeLimited = <A>(task: Task<A>, millis: number): Task<A> =>
         const timer = Effect.runForkWith(parent.context)(clock.sleep(Duration.millis(left)))
         timer.addObserver(() => {
           if (call.pollUnsafe()) return
-          whenInterruptible(call, () => {
-            late = true
-            call.interruptUnsafe(parent.id)
-          })
+          late = true
+          stop(call, parent.id)
         })
         call.addObserver((exit) => {
           timer.interruptUnsafe()

@@ -1,11 +1,7 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Clock, Duration, Effect, Exit, Fiber, Random, Result, Schedule } from "effect"
-import { TestClock } from "effect/testing"
 import { Breaker, Bulkhead, RateLimit, Resilience } from "effect-switchyard"
-import { ending, NotFound, notFound, Outage, outage, scripted, start } from "./calls.ts"
-
-const finish = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
-  Effect.flatMap(start(effect), (fiber) => Effect.andThen(TestClock.adjust("1 hour"), Fiber.join(fiber)))
+import { ending, finish, NotFound, notFound, Outage, outage, scripted, start } from "./calls.ts"
 
 describe("retry", () => {
   it.effect("follows a schedule, afresh for each run", () =>
@@ -117,8 +113,7 @@ describe("timeout", () => {
   it.effect("lets a call that could not be stopped keep its result", () =>
     Effect.gen(function* () {
       const charge = Effect.uninterruptible(Effect.delay(Effect.succeed("paid"), 500))
-      const mapped = Effect.map(charge, (payment) => ({ payment }))
-      expect(yield* finish(Resilience.apply(mapped, { timeout: 100 }))).toEqual({ payment: "paid" })
+      expect(yield* finish(Resilience.apply(charge, { timeout: 100 }))).toBe("paid")
       const closing = Effect.ensuring(Effect.succeed("paid"), Effect.sleep(500))
       expect(yield* finish(Resilience.apply(closing, { timeout: 100 }))).toBe("paid")
       const declined = Effect.uninterruptible(Effect.delay(notFound, 500))
@@ -126,16 +121,23 @@ describe("timeout", () => {
     })
   )
 
-  it.effect("stops a call that goes on after an uninterruptible part", () =>
+  it.effect("starts nothing after the deadline, when an uninterruptible part ends", () =>
     Effect.gen(function* () {
-      const part = Effect.uninterruptible(Effect.sleep(500))
-      for (const [call, millis] of [
-        [Effect.andThen(part, Effect.never), 500],
-        [Effect.forever(part, { disableYield: true }), 1000]
-      ] as const) {
+      const part = Effect.sleep(500)
+      const { began, call: next } = scripted(Effect.void)
+      for (const call of [
+        Effect.andThen(Effect.uninterruptible(part), next),
+        Effect.acquireUseRelease(
+          part,
+          () => next,
+          () => Effect.void
+        ),
+        Effect.forever(Effect.uninterruptible(part), { disableYield: true })
+      ]) {
         const [took, end] = yield* finish(Effect.timed(ending(Resilience.apply(call, { timeout: 100 }))))
-        expect([Duration.toMillis(took), end]).toEqual([millis, "TimeoutError"])
+        expect([Duration.toMillis(took), end]).toEqual([500, "TimeoutError"])
       }
+      expect(began).toEqual([])
     })
   )
 

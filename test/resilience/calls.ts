@@ -1,4 +1,5 @@
-import { Data, type Duration, Effect } from "effect"
+import { Data, type Duration, Effect, Fiber } from "effect"
+import { TestClock } from "effect/testing"
 
 export class Outage extends Data.TaggedError("Outage")<{ readonly wait?: Duration.Input }> {}
 export class NotFound extends Data.TaggedError("NotFound") {}
@@ -8,6 +9,10 @@ export const notFound = Effect.fail(new NotFound())
 
 /** Runs an Effect up to its first wait, and gives its fiber. */
 export const start = <A, E, R>(effect: Effect.Effect<A, E, R>) => Effect.forkChild(effect, { startImmediately: true })
+
+/** Runs an Effect while an hour passes on the test clock. */
+export const finish = <A, E, R>(effect: Effect.Effect<A, E, R>) =>
+  Effect.flatMap(start(effect), (fiber) => Effect.andThen(TestClock.adjust("1 hour"), Fiber.join(fiber)))
 
 /** "ok", or the tag of the error. */
 export const ending = <A, E extends { _tag: string }, R>(effect: Effect.Effect<A, E, R>) =>
