@@ -79,6 +79,7 @@ const operator = (tag: Exclude<GateNode["_tag"], "Test">, gates: Iterable<unknow
 
 interface Binary {
   <B, E2, R2>(right: Gate<B, E2, R2>): <A, E, R>(left: Gate<A, E, R>) => Gate<A & B, E | E2, R | R2>
+  <Item, E, R, E2, R2>(left: Gate<Item, E, R>, right: Gate<Item, E2, R2>): Gate<Item, E | E2, R | R2>
   <A, E, R, B, E2, R2>(left: Gate<A, E, R>, right: Gate<B, E2, R2>): Gate<A & B, E | E2, R | R2>
 }
 
@@ -95,7 +96,6 @@ export const xor: Binary = dual(2, (left: unknown, right: unknown) => operator("
 export const not = <Item, E, R>(gate: Gate<Item, E, R>): Gate<Item, E, R> => operator("not", [gate])
 
 /** Asks all the gates at once and waits for them all. Accept beats Reject, and Reject beats Continue. */
-export const parallel = <G extends Gate<never, unknown, unknown>>(
-  gates: Iterable<G>
-): Gate<[G] extends [Gate<infer Item, unknown, unknown>] ? Item : never, Error<G>, Services<G>> =>
-  operator("parallel", gates)
+export const parallel = <Item, Gates extends ReadonlyArray<Gate<never, unknown, unknown>>>(
+  gates: Gates & ReadonlyArray<Gate<Item, unknown, unknown>>
+): Gate<Item, Error<Gates[number]>, Services<Gates[number]>> => operator("parallel", gates)

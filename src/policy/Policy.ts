@@ -46,7 +46,7 @@ export interface Policy<Item, P = Item, Out = {}, E = never, R = never, GateE = 
 
   /** Adds gates. The first verdict other than Continue decides, and an item that no gate rejects is admitted. */
   input<const Gates extends ReadonlyArray<AnyGate<Item>>>(
-    ...gates: Gates
+    ...gates: Gates & ReadonlyArray<AnyGate<Item>>
   ): Policy<Item, P, Out, E, R, GateE | Gate.Error<Gates[number]>, GateR | Gate.Services<Gates[number]>, Raw>
 
   /** Adds a processor: a function, a reusable step, a workflow or another policy. */

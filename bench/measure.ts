@@ -1,0 +1,79 @@
+/** Times contenders against each other in one process. Their rounds take turns, so that drift hits all alike. */
+import { Effect } from "effect"
+import { deepStrictEqual } from "node:assert/strict"
+
+/** Does the work for the numbers 0 to `times - 1`, and gives the last result. */
+export type Contender = (times: number) => Promise<unknown> | unknown
+
+/** Repeats an Effect on one fiber, as a service that is written in Effect would run it. */
+export const inEffect =
+  (work: (n: number) => Effect.Effect<unknown, unknown>): Contender =>
+  (times) => {
+    let n = 0
+    let last: unknown
+    const loop = Effect.whileLoop({ while: () => n < times, body: () => work(n++), step: (value) => (last = value) })
+    return Effect.runPromise(Effect.map(loop, () => last))
+  }
+
+/** Repeats an asynchronous function. */
+export const awaited =
+  (work: (n: number) => PromiseLike<unknown> | unknown): Contender =>
+  async (times) => {
+    let last: unknown
+    for (let n = 0; n < times; n++) last = await work(n)
+    return last
+  }
+
+export const median = (values: ReadonlyArray<number>): number => values.toSorted((a, b) => a - b)[values.length >> 1]!
+
+export const figure = (value: number): string =>
+  value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(3)
+
+/**
+ * Prints and gives each contender's median time for one run, in microseconds. Every round's result must equal
+ * `expected(n)` for the last number `n` of that round.
+ */
+export const compare = async <Name extends string>(
+  title: string,
+  contenders: Record<Name, Contender>,
+  expected: (n: number) => unknown,
+  { rounds = 15, roundMillis = 60 } = {}
+): Promise<Record<Name, number>> => {
+  const entries = Object.entries<Contender>(contenders).map(([name, run]) => ({
+    name,
+    run,
+    times: 1,
+    micros: [] as Array<number>
+  }))
+  const time = async ({ name, run, times }: (typeof entries)[number]): Promise<number> => {
+    const start = performance.now()
+    const result = await run(times)
+    const millis = performance.now() - start
+    deepStrictEqual(result, expected(times - 1), `${title}: ${name} gave a wrong result`)
+    return millis
+  }
+  // Warms each one up, twice over, while finding how many runs fill a round.
+  for (const entry of [...entries, ...entries]) while ((await time(entry)) < roundMillis / 1.5) entry.times *= 2
+  for (let round = 0; round < rounds; round++) {
+    for (const entry of entries) entry.micros.push(((await time(entry)) * 1000) / entry.times)
+  }
+  const medians = entries.map(({ micros, name }) => [name, median(micros)] as const)
+  console.log(`\n${title}`)
+  for (const [name, micros] of medians) {
+    console.log(`  ${name.padEnd(44)}${figure(micros).padStart(9)} µs${figure(micros / medians[0]![1]).padStart(9)}×`)
+  }
+  return Object.fromEntries(medians) as Record<Name, number>
+}
+
+/** Prints a figure beside its target. A miss is shown, and does not stop the other benchmarks. */
+export const target = (
+  what: string,
+  value: number,
+  bound: { readonly atMost: number } | { readonly atLeast: number }
+): void => {
+  const [met, goal] =
+    "atMost" in bound
+      ? [value <= bound.atMost, `at most ${bound.atMost}`]
+      : [value >= bound.atLeast, `at least ${bound.atLeast}`]
+  console.log(`  ${met ? "met   " : "MISSED"} ${what}: ${figure(value)} (target: ${goal})`)
+}
