@@ -141,7 +141,8 @@ export const makeConvert = (
       if (Object.hasOwn(value, key)) put(key, key, shape(), optional)
       else if (!cell && rest === undefined) {
         strangers ??= Object.keys(value).flatMap((other) => (fields.has(other) ? [] : [[other, fold(other)] as const]))
-        const alike = strangers.filter(([, folded]) => folded === fold(key))
+        const wanted = fold(key)
+        const alike = strangers.filter(([, folded]) => folded === wanted)
         if (alike.length === 1) put(key, alike[0]![0], shape(), optional)
         if (alike.length > 1) refusal ??= new Refusal("several keys are spelled like this one; keep one", [key])
       }
