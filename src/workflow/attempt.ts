@@ -51,18 +51,18 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
   if (!node.undo && !node.onCancel && !node.uninterruptible) {
     const limited = limit ? Effect.suspend(() => limit(body, payload)) : body
     const attempt = (n: number): Task =>
-      Effect.map(n === 1 && first ? first : through(n, limited), (value) => complete(node, line, value, place))
+      Effect.map(through(n, n === 1 && first ? first : limited), (value) => complete(node, line, value, place))
     return handled(line, place, node.handling, attempt, identity)
   }
 
   // Work that ran to its end counts as done, even if a timeout or an interruption arrived at that same moment.
   const once = (task: Task, restore: Restore): Task =>
     Effect.suspend(() => {
-      let done: Exit.Exit<unknown> | undefined
-      const marked = Effect.map(task, (value) => ((done = Exit.succeed(value)), value))
+      let done: Exit.Exit<unknown, unknown> | undefined
+      const marked = Effect.onExitPrimitive(task, (exit) => void (Exit.hasInterrupts(exit) || (done = exit)), true)
       const shielded = node.uninterruptible ? Effect.uninterruptible(marked) : marked
-      const limited = limit ? Effect.suspend(() => limit(shielded, payload)) : shielded
-      return Effect.catchCause(restore(limited), (cause) => done ?? Effect.failCause(cause))
+      const limited = limit ? Effect.suspend(() => limit(shielded, payload, () => done)) : shielded
+      return Effect.catchCause(restore(limited), (cause) => (done?._tag === "Success" ? done : Effect.failCause(cause)))
     })
 
   return Effect.uninterruptibleMask((restore) => {

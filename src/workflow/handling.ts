@@ -103,7 +103,8 @@ export const handledBlock = (
           () => inner.payload
         )
       })
-      return whenEnded(restore(limit ? Effect.suspend(() => limit(body, before)) : body), (exit) => {
+      const task = restore(limit ? Effect.suspend(() => limit(body, before)) : body)
+      return whenEnded(line.run.seam?.attempt?.(place, n, task) ?? task, (exit) => {
         if (Exit.isSuccess(exit)) return Effect.succeed(void (line.payload = exit.value))
         if (!goesOn || Cause.hasDies(exit.cause) || !Cause.hasFails(exit.cause) || isPause(line, exit.cause))
           return exit

@@ -2,14 +2,15 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
-import type { Task } from "../resilience/outcome.ts"
+import { type Task, toTask } from "../resilience/outcome.ts"
 import { runDetach, runGroup, runLocal, runLoop, runWait, runWhen } from "./blocks.ts"
 import { runNested } from "./lifecycle.ts"
 import { type Line, part, type Walk } from "./line.ts"
 import { runForEach, runParallel } from "./parallel.ts"
 import { isPlain, mergePlain } from "./payload.ts"
 import { placeOf } from "./place.ts"
-import type { Node } from "./plan.ts"
+import type { Node, StepNode } from "./plan.ts"
+import type { Watch } from "./seam.ts"
 import { complete, runStep } from "./attempt.ts"
 
 /** After this many steps without a pause, the loop lets other fibers run, so that a long run can be interrupted. */
@@ -40,15 +41,42 @@ const runNode = (node: Node, line: Line): Task => {
   }
 }
 
+const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean): Task | undefined => {
+  const place = placeOf(line.place, node)
+  watch.began(place, follows)
+  let value: unknown
+  try {
+    value = node.code(line.payload)
+  } catch (defect) {
+    return runStep(node, line, Effect.die(defect))
+  }
+  if (value !== undefined && !isPatch(value)) {
+    if (Exit.isExit(value) && value._tag === "Success") value = value.value
+    else if (Result.isResult(value) && value._tag === "Success") value = value.success
+    else return runStep(node, line, toTask(value))
+    if (value !== undefined && !isPlain(value)) return runStep(node, line, Effect.succeed(value))
+  }
+  if (value !== undefined) {
+    if (!isPlain(line.payload)) return runStep(node, line, Effect.succeed(value))
+    line.payload = mergePlain(line.payload, value as {})
+  }
+  if (node.undo) complete(node, line, undefined, place)
+  watch.finished(place)
+  return undefined
+}
+
 const walkFrom = (nodes: ReadonlyArray<Node>, start: number, line: Line): Task | undefined => {
   const direct = line.run.seam === undefined
   let plain = isPlain(line.payload)
   for (let i = start; i < nodes.length; i++) {
     if (i - start === stepsBetweenPauses) return thenFrom(Effect.yieldNow, nodes, i, line)
-    const node = nodes[i]!
+    const node = (line.node = nodes[i]!)
     if (!direct || node._tag !== "Step" || !node.direct) {
-      line.node = node
-      return thenFrom(runNode(node, line), nodes, i + 1, line)
+      const watch = line.run.seam?.watch
+      const rest =
+        watch && node._tag === "Step" && node.direct ? runWatched(node, line, watch, i > start) : runNode(node, line)
+      if (rest === undefined) continue
+      return thenFrom(rest, nodes, i + 1, line)
     }
 
     let value = node.code(line.payload)
@@ -58,7 +86,6 @@ const walkFrom = (nodes: ReadonlyArray<Node>, start: number, line: Line): Task |
       else if (Result.isResult(value) && value._tag === "Success") value = value.success
       else if (Effect.isEffect(value) || Result.isResult(value)) {
         const task = Effect.isEffect(value) ? (value as Task) : Effect.fromResult(value)
-        line.node = node
         if (node.handling || node.undo || node.onCancel) return thenFrom(runStep(node, line, task), nodes, i + 1, line)
         return Effect.flatMap(task, (patch) => {
           if (plain && isPlain(patch)) line.payload = mergePlain(line.payload, patch)

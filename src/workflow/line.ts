@@ -3,9 +3,9 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import type * as Cause from "effect/Cause"
+import * as Cause from "effect/Cause"
 import { type Task, toTask } from "../resilience/outcome.ts"
-import type { Place } from "./place.ts"
+import { type Place, placeOf } from "./place.ts"
 import type { Code, Node, Plan } from "./plan.ts"
 import type { Call, Role, Seam } from "./seam.ts"
 
@@ -50,9 +50,11 @@ export interface Line {
   readonly place: Place
   readonly trail: Trail
   readonly depth: number
+  /** Where each error or defect first arose. Only detached work keeps this, as it has no caller to tell. */
+  readonly origins: Map<unknown, Place> | undefined
   /** The last good payload. */
   payload: unknown
-  /** The step whose Effect is running, or `undefined` when that is the code of `place` itself. */
+  /** The step that is running, or `undefined` when that is the code of `place` itself. */
   node: Node | undefined
 }
 
@@ -68,7 +70,7 @@ export interface InRun {
 export const CurrentLine: Context.Service<InRun, Line> = Context.Service<InRun, Line>("effect-switchyard/InRun")
 
 /** The run's id. */
-export const idOf = (run: Run): string =>
+export const idOf = (run: Pick<Run, "id">): string =>
   (run.id ??= Array.from(crypto.getRandomValues(new Uint32Array(4)), (n) => n.toString(16).padStart(8, "0")).join(""))
 
 /** A new trail, inside `parent` if there is one. */
@@ -84,16 +86,20 @@ export const lineIn = (parent: Line, place: Place, payload: unknown, trail: Trai
   place,
   trail,
   depth: parent.depth + 1,
+  origins: parent.origins,
   payload,
   node: undefined
 })
+
+/** The place of the code that a line is running. */
+export const placeOn = (line: Line): Place => (line.node ? placeOf(line.place, line.node) : line.place)
 
 // Starting, finishing and interrupting a fiber all call straight into the next fiber. A pause in each direction,
 // every so many levels, keeps deeply nested branches off the JavaScript stack.
 const hopEvery = 32
 const hop = <A>(task: Task<A>): Task<A> =>
   Effect.acquireUseRelease(Effect.forkChild(task), Fiber.join, (fiber) =>
-    Effect.andThen(Effect.yieldNow, Fiber.interrupt(fiber))
+    Effect.all([Effect.yieldNow, Fiber.interrupt(fiber), Effect.yieldNow])
   )
 
 /** Runs `start` on a line: later, and with the line in the context of the Effect that it gives. */
@@ -102,7 +108,15 @@ export const onLine = (line: Line, start: () => Task | undefined): Task => {
     const rest = start()
     return rest === undefined ? Effect.void : Effect.provideService(rest, CurrentLine, line)
   })
-  return line.depth % hopEvery === hopEvery - 1 ? hop(task) : task
+  const { origins } = line
+  const traced = origins
+    ? Effect.tapCause(task, (cause) => {
+        const problem = Cause.squash(cause)
+        if (!origins.has(problem)) origins.set(problem, placeOn(line))
+        return Effect.void
+      })
+    : task
+  return line.depth % hopEvery === hopEvery - 1 ? hop(traced) : traced
 }
 
 /** Runs `start` on the line `inner`. However that ends, `outer` goes on from the last good payload. */
@@ -110,7 +124,8 @@ export const continuing = (outer: Line, inner: Line, start: () => Task | undefin
   Effect.onExitPrimitive(onLine(inner, start), () => void (outer.payload = inner.payload))
 
 /** Puts the seam around a place as a whole. */
-export const part = <A>(line: Line, place: Place, task: Task<A>): Task<A> => line.run.seam?.part?.(place, task) ?? task
+export const part = <A>(line: Line, place: Place, task: Task<A>): Task<A> =>
+  line.run.seam?.part?.(place, task, line.run) ?? task
 
 /** Puts the seam around one call of user code. */
 export const called = <A>(line: Line, call: Call, task: Task<A>): Task<A> => {

@@ -7,6 +7,7 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Latch from "effect/Latch"
 import type { Task } from "../resilience/outcome.ts"
+import type { Run } from "./line.ts"
 import type { Place } from "./place.ts"
 import type { Plan, WaitNode } from "./plan.ts"
 
@@ -42,10 +43,22 @@ export interface Call {
 /** Wraps the parts of a run. Every hook must run its task at most once. */
 export interface Seam {
   /** Around a place as a whole: the run itself, a block, or a step with all its attempts and its fallback. */
-  readonly part?: (<A>(place: Place, task: Task<A>) => Task<A>) | undefined
+  readonly part?: (<A>(place: Place, task: Task<A>, run: Run) => Task<A>) | undefined
   /** Around each call of user code. A step's timeout, breaker and limits are inside; its retries are outside. */
   readonly call?: (<A>(call: Call, task: Task<A>) => Task<A>) | undefined
+  /** Around each attempt of a group or nested workflow that has options, with its limits but not its rollback. */
+  readonly attempt?: (<A>(place: Place, attempt: number, task: Task<A>) => Task<A>) | undefined
   readonly journal?: Journal | undefined
+  /** For a seam that only looks on. It is dropped when seams are combined. */
+  readonly watch?: Watch | undefined
+}
+
+/** Lets the interpreter call a step itself. One that finishes at once then goes through no other hook. */
+export interface Watch {
+  /** `follows` says that nothing has happened since the last `finished`. */
+  readonly began: (place: Place, follows: boolean) => void
+  /** The step gave its patch at once. */
+  readonly finished: (place: Place) => void
 }
 
 /** What the interpreter leaves to a durable run, because doing it in memory would not replay the same way. */
@@ -66,10 +79,15 @@ export interface Journal {
 /** One seam made of two. The hooks of `outer` go around those of `inner`. */
 export const combine = (outer: Seam | undefined, inner: Seam | undefined): Seam | undefined => {
   if (outer === undefined || inner === undefined) return outer ?? inner
-  const { call, part } = outer
+  const { attempt, call, part } = outer
   return {
-    part: part && inner.part ? (place, task) => part(place, inner.part!(place, task)) : (part ?? inner.part),
+    part:
+      part && inner.part ? (place, task, run) => part(place, inner.part!(place, task, run), run) : (part ?? inner.part),
     call: call && inner.call ? (what, task) => call(what, inner.call!(what, task)) : (call ?? inner.call),
+    attempt:
+      attempt && inner.attempt
+        ? (place, n, task) => attempt(place, n, inner.attempt!(place, n, task))
+        : (attempt ?? inner.attempt),
     journal: outer.journal ?? inner.journal
   }
 }
