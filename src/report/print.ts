@@ -1,0 +1,93 @@
+/** A report as a tree with timeline bars. */
+import * as Formatter from "effect/Formatter"
+import { printable } from "../workflow/printable.ts"
+import type { Data, Entry, Status } from "./entry.ts"
+
+const marks: Record<Status, string> = {
+  done: "✓",
+  skipped: "·",
+  failed: "✗",
+  undone: "↩",
+  cancelled: "⊘",
+  pending: "…"
+}
+const barWidth = 24
+// Past these the tree stops moving right and the columns stop lining up, so that the text stays linear in the entries.
+const deepestIndent = 40
+const widestLabel = 60
+const longestError = 200
+
+const time = (millis: number): string =>
+  millis >= 1000 ? `${(millis / 1000).toFixed(2)} s` : `${millis.toFixed(millis >= 100 ? 0 : millis >= 1 ? 1 : 3)} ms`
+
+const megabytes = (bytes: number): string => (bytes / 1e6).toFixed(1)
+
+/** An error on one line. */
+export const summary = (error: unknown): string => {
+  const text =
+    error instanceof Error
+      ? [error.name, error.message].filter(Boolean).join(": ")
+      : typeof error === "string"
+        ? error
+        : Formatter.format(error)
+  return printable(text.length > longestError ? `${text.slice(0, longestError).replace(/\p{Cs}$/u, "")}…` : text)
+}
+
+const bar = ({ durationMillis, startMillis }: Entry, total: number): string => {
+  if (startMillis === undefined) return " ".repeat(barWidth)
+  const cell = (millis: number): number => Math.round(total > 0 ? (millis / total) * barWidth : 0)
+  const from = Math.min(Math.max(cell(startMillis), 0), barWidth - 1)
+  const cells = Math.min(cell(startMillis + durationMillis), barWidth) - from
+  return (" ".repeat(from) + (cells > 0 ? "█".repeat(cells) : "▏")).padEnd(barWidth)
+}
+
+const labels = (entries: ReadonlyArray<Entry>): Array<string> => {
+  // From the end, `continues[depth]` says whether a later entry at that depth has the same parent.
+  const continues: Array<boolean> = []
+  const reversed = entries.toReversed().map(({ depth: real, name, status }) => {
+    const depth = Math.min(real, deepestIndent)
+    let indent = ""
+    for (let level = 0; level < depth; level++) indent += continues[level] ? "│  " : "   "
+    const label = `${indent}${continues[depth] ? "├─" : "└─"} ${marks[status]} ${printable(name)}`
+    continues.length = depth
+    continues[depth] = true
+    return label
+  })
+  return reversed.reverse()
+}
+
+/** Draws a report. */
+export const print = (report: Data): string => {
+  const { durationMillis, entries, error, memory, rejectedBy, status } = report
+  const heading = [
+    `${printable(report.name)}: ${rejectedBy === undefined ? status : `rejected by ${printable(rejectedBy)}`}`,
+    time(durationMillis),
+    ...(memory ? [`heap ${megabytes(memory.before)} → ${megabytes(memory.after)} MB`] : []),
+    `id ${printable(report.correlationId)}`
+  ]
+  const names = labels(entries)
+  const width = names.reduce((most, name) => Math.min(Math.max(most, name.length), widestLabel), 0)
+  const lines = entries.map((entry, i) => {
+    const next = entries[i + 1]
+    // A failed block would only repeat the error of what failed inside it.
+    const repeats = next !== undefined && next.depth > entry.depth && failsInside(entries, i)
+    const notes = [
+      entry.verdict,
+      entry.attempts > 1 && `${entry.attempts} attempts`,
+      entry.error !== undefined && !repeats && summary(entry.error)
+    ]
+    const took = entry.startMillis === undefined ? "" : time(entry.durationMillis)
+    const columns = `${names[i]!.padEnd(width)}  ${entry.status.padEnd(9)} ${took.padStart(9)}`
+    return `${columns} │${bar(entry, durationMillis)}│ ${notes.filter(Boolean).join(", ")}`.trimEnd()
+  })
+  return [heading.join(", "), ...lines, ...(error === undefined ? [] : [summary(error)])].join("\n")
+}
+
+const failsInside = (entries: ReadonlyArray<Entry>, index: number): boolean => {
+  const { depth, error } = entries[index]!
+  const text = summary(error)
+  for (let i = index + 1; error !== undefined && (entries[i]?.depth ?? 0) > depth; i++) {
+    if (entries[i]!.error !== undefined && summary(entries[i]!.error) === text) return true
+  }
+  return false
+}

@@ -1,0 +1,99 @@
+/** The seam that a report is recorded at. It only notes what happens: `entriesOf` makes sense of it later. */
+import type * as Clock from "effect/Clock"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Latch from "effect/Latch"
+import type { Task } from "../resilience/outcome.ts"
+import type { Run } from "../workflow/line.ts"
+import type { Place } from "../workflow/place.ts"
+import type { Call, Role, Seam, Watch } from "../workflow/seam.ts"
+
+/** A part as a whole, or one call of its code. Times are the clock's monotonic nanoseconds. */
+export interface Mark {
+  readonly place: Place
+  /** `began` is only the start of a part, which a later mark may go on from. */
+  role: Role | "part" | "began"
+  readonly attempt: number
+  readonly start: bigint
+  end: bigint | undefined
+  /** Of the values, only a gate's answer and the number of a `forEach`'s items are kept. */
+  exit: Exit.Exit<unknown, unknown> | undefined
+}
+
+const kept = (mark: Mark, exit: Exit.Exit<unknown, unknown>): Exit.Exit<unknown, unknown> => {
+  if (exit._tag === "Failure" || mark.place.kind === "gate") return exit
+  return mark.role === "items" ? Exit.succeed((exit.value as ReadonlyArray<unknown>).length) : Exit.void
+}
+
+/** Records one run. */
+export class Recorder implements Seam, Watch {
+  readonly marks: Array<Mark> = []
+  readonly watch: Watch = this
+  run: Run | undefined = undefined
+  /** Once set, the marks stay as they are, whatever detached work still does. */
+  closed = false
+  private readonly clock: Clock.Clock
+  private detached = 0
+  private lastFinish = 0n
+  private settled: Latch.Latch | undefined = undefined
+
+  constructor(clock: Clock.Clock) {
+    this.clock = clock
+  }
+
+  private open(place: Place, role: Mark["role"], attempt: number, start: bigint): Mark {
+    const mark: Mark = { place, role, attempt, start, end: undefined, exit: undefined }
+    this.marks.push(mark)
+    return mark
+  }
+
+  private around<A>(place: Place, role: Mark["role"], attempt: number, task: Task<A>): Task<A> {
+    return Effect.suspend(() => {
+      if (this.closed) return task
+      const mark = this.open(place, role, attempt, this.clock.monotonicTimeNanosUnsafe())
+      return Effect.onExitPrimitive(task, (exit) => {
+        if (this.closed) return undefined
+        mark.end = this.clock.monotonicTimeNanosUnsafe()
+        mark.exit = kept(mark, exit)
+        if (role === "part" && place.kind === "detach" && --this.detached === 0) this.settled?.openUnsafe()
+        return undefined
+      })
+    })
+  }
+
+  readonly part = <A>(place: Place, task: Task<A>, run: Run): Task<A> => {
+    if (place.parent === undefined) {
+      this.run = run
+      return task
+    }
+    // Detached work is handed over now, and may not start before the report is made.
+    if (place.kind === "detach" && !this.closed) {
+      this.detached++
+      this.began(place, false)
+    }
+    return this.around(place, "part", 1, task)
+  }
+
+  readonly call = <A>({ attempt, place, role }: Call, task: Task<A>): Task<A> => this.around(place, role, attempt, task)
+
+  readonly attempt = <A>(place: Place, n: number, task: Task<A>): Task<A> => this.around(place, "run", n, task)
+
+  began(place: Place, follows: boolean): void {
+    if (this.closed) return
+    this.open(place, "began", 1, follows ? this.lastFinish : this.clock.monotonicTimeNanosUnsafe())
+  }
+
+  finished(place: Place): void {
+    if (this.closed) return
+    // Nearly always the last mark, but a step's function can wake another branch.
+    const mark = this.marks.findLast((each) => each.place === place)!
+    mark.role = "part"
+    mark.end = this.lastFinish = this.clock.monotonicTimeNanosUnsafe()
+    mark.exit = Exit.void
+  }
+
+  /** Waits for the work that this run has detached, or is `undefined` if none is left. */
+  awaitDetached(): Effect.Effect<void> | undefined {
+    return this.detached === 0 ? undefined : (this.settled = Latch.makeUnsafe()).await
+  }
+}

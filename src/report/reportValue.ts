@@ -1,0 +1,82 @@
+/** A report as a value. Its parts are worked out when first read, so that one that nobody reads costs little. */
+import * as Inspectable from "effect/Inspectable"
+import * as Schema from "effect/Schema"
+import { type Data, dataSchema, defined, type Entry, type Status } from "./entry.ts"
+import { print } from "./print.ts"
+
+/** What happened in one run. `String(report)` draws it as a tree with timeline bars. */
+export interface Report extends Data, Inspectable.Inspectable {}
+
+let encode: ((data: Data) => unknown) | undefined
+
+/** The one implementation of `Report`. */
+export class ReportValue implements Report {
+  readonly name: string
+  readonly status: Status
+  readonly startedAt: number
+  readonly durationMillis: number
+  readonly memory: Data["memory"]
+  readonly error: unknown
+  readonly rejectedBy: string | undefined
+  readonly #correlationId: string | undefined
+  #runId: string | (() => string)
+  #entries: ReadonlyArray<Entry> | (() => ReadonlyArray<Entry>)
+
+  constructor(
+    head: Omit<Data, "runId" | "correlationId" | "entries"> & { readonly correlationId?: string | undefined },
+    runId: string | (() => string),
+    entries: ReadonlyArray<Entry> | (() => ReadonlyArray<Entry>)
+  ) {
+    this.name = head.name
+    this.status = head.status
+    this.startedAt = head.startedAt
+    this.durationMillis = head.durationMillis
+    this.memory = head.memory
+    this.error = head.error
+    this.rejectedBy = head.rejectedBy
+    this.#correlationId = head.correlationId
+    this.#runId = runId
+    this.#entries = entries
+  }
+
+  get runId(): string {
+    return typeof this.#runId === "function" ? (this.#runId = this.#runId()) : this.#runId
+  }
+
+  get correlationId(): string {
+    return this.#correlationId ?? this.runId
+  }
+
+  get entries(): ReadonlyArray<Entry> {
+    return typeof this.#entries === "function" ? (this.#entries = this.#entries()) : this.#entries
+  }
+
+  toString(): string {
+    return print(this)
+  }
+
+  toJSON(): unknown {
+    return (encode ??= Schema.encodeSync(dataSchema()))(dataOf(this))
+  }
+
+  [Inspectable.NodeInspectSymbol](): string {
+    return print(this)
+  }
+}
+
+/** A report's fields as a plain object. */
+export const dataOf = (report: Report): Data => {
+  const { correlationId, durationMillis, entries, error, memory, name, rejectedBy, runId, startedAt, status } = report
+  return defined<Data>({
+    name,
+    runId,
+    correlationId,
+    status,
+    startedAt,
+    durationMillis,
+    memory,
+    error,
+    rejectedBy,
+    entries
+  })
+}
