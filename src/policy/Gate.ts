@@ -6,28 +6,26 @@ import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Pipeable from "effect/Pipeable"
 import * as Result from "effect/Result"
-import type { ErrorOf } from "../resilience/options.ts"
 import { toTask } from "../resilience/outcome.ts"
 import { aFunction, labelOf } from "../workflow/nodes.ts"
-import type { Outcome } from "../workflow/payloadTypes.ts"
 import type { Code, GateNode } from "../workflow/plan.ts"
-import type { Needs } from "../workflow/stepTypes.ts"
-import { gateOf, GateId } from "./gateNode.ts"
+import type { InRun } from "../workflow/line.ts"
+import { gateOf, GateId, type Hint, type Typed } from "./gateNode.ts"
 import type { Verdict } from "./verdict.ts"
 
 export type { Verdict } from "./verdict.ts"
 
 /** A named test of an `Item`, which can fail with `E` and needs `R`. */
-export interface Gate<in Item, out E = never, out R = never> extends Pipeable.Pipeable {
-  readonly [GateId]: { readonly types?: (item: Item) => readonly [E, R] }
-  readonly name: string
-}
+export interface Gate<in Item, out E = never, out R = never> extends Typed<Item, E, R> {}
 
 /** The errors of a gate, or of a union of gates. */
 export type Error<G> = G extends Gate<never, infer E, unknown> ? E : never
 
 /** The services of a gate, or of a union of gates. */
 export type Services<G> = G extends Gate<never, unknown, infer R> ? R : never
+
+type ItemOf<G> = [G] extends [Gate<infer Item, unknown, unknown>] ? Item : never
+type Gives<A, E, R> = A | Result.Result<A, E> | Effect.Effect<A, E, R>
 
 const wrap = (node: GateNode): never =>
   Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
@@ -38,15 +36,15 @@ const leaf = (name: string, code: Code): never => {
 }
 
 /** Makes a gate from a function that gives a verdict: plainly, as a `Result` or as an `Effect`. */
-export const make = <Item, const T extends Outcome<Verdict> = Verdict>(
+export const make = <Item, E = never, R = never>(
   name: string,
-  verdict: (item: Item) => T
-): Gate<Item, ErrorOf<T>, Needs<T>> => leaf(name, aFunction(labelOf("gate", name), verdict))
+  verdict: (item: Item) => Gives<Verdict, E, R>
+): Gate<Item, E, Exclude<R, InRun>> => leaf(name, aFunction(labelOf("gate", name), verdict))
 
-type FromTest = <Item, T extends Outcome<boolean> = boolean>(
+type FromTest = <Item, E = never, R = never>(
   name: string,
-  test: (item: Item) => T
-) => Gate<Item, ErrorOf<T>, Needs<T>>
+  test: (item: Item) => Gives<boolean, E, R>
+) => Gate<Item, E, Exclude<R, InRun>>
 
 const fromTest = (name: string, given: unknown, yes: Verdict, no: Verdict): never => {
   const test = aFunction(labelOf("gate", name), given)
@@ -96,6 +94,7 @@ export const xor: Binary = dual(2, (left: unknown, right: unknown) => operator("
 export const not = <Item, E, R>(gate: Gate<Item, E, R>): Gate<Item, E, R> => operator("not", [gate])
 
 /** Asks all the gates at once and waits for them all. Accept beats Reject, and Reject beats Continue. */
-export const parallel = <Item, Gates extends ReadonlyArray<Gate<never, unknown, unknown>>>(
-  gates: Gates & ReadonlyArray<Gate<Item, unknown, unknown>>
-): Gate<Item, Error<Gates[number]>, Services<Gates[number]>> => operator("parallel", gates)
+export const parallel = <Gates extends ReadonlyArray<{ readonly [GateId]: unknown }>, Item = unknown>(
+  gates: Gates | ReadonlyArray<Hint<NoInfer<Item>>>
+): Gate<Item & NoInfer<ItemOf<Gates[number]>>, Error<Gates[number]>, Services<Gates[number]>> =>
+  operator("parallel", gates)

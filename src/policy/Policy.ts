@@ -20,6 +20,7 @@ import type { Joined, ParallelOptions, Uncontested } from "../workflow/steps.ts"
 import type * as S from "../workflow/stepTypes.ts"
 import type { Explanation } from "./explain.ts"
 import type * as Gate from "./Gate.ts"
+import type { Hint } from "./gateNode.ts"
 import { PolicyBuilder } from "./policyBuilder.ts"
 import { decide } from "./verdict.ts"
 
@@ -46,7 +47,7 @@ export interface Policy<Item, P = Item, Out = {}, E = never, R = never, GateE = 
 
   /** Adds gates. The first verdict other than Continue decides, and an item that no gate rejects is admitted. */
   input<const Gates extends ReadonlyArray<AnyGate<Item>>>(
-    ...gates: Gates & ReadonlyArray<AnyGate<Item>>
+    ...gates: Gates | ReadonlyArray<Hint<Item>>
   ): Policy<Item, P, Out, E, R, GateE | Gate.Error<Gates[number]>, GateR | Gate.Services<Gates[number]>, Raw>
 
   /** Adds a processor: a function, a reusable step, a workflow or another policy. */
@@ -200,7 +201,8 @@ export const batch: {
     knownOptions("Policy.batch", options, ["concurrency"])
     const { concurrency = 1 } = options
     if (concurrency !== "unbounded") wholeNumber("Policy.batch: concurrency", concurrency)
-    const stream = Stream.isStream(items) ? items : Stream.fromIterable(items as Iterable<Item>)
+    // Left to itself, a Stream takes thousands of items from a lazy iterable at a time.
+    const stream = Stream.isStream(items) ? items : Stream.fromIterable(items as Iterable<Item>, { chunkSize: 1 })
     return Stream.mapEffect(
       stream as Stream.Stream<Item, E2, R2>,
       (item) => Effect.map(Effect.result(policy.run(item)), (result) => ({ item, result })),

@@ -8,9 +8,9 @@ import type { Limiter, Options } from "./options.ts"
 import type { Task } from "./outcome.ts"
 import { type Backoff, makeBackoff } from "./retry.ts"
 import { knownOptions, optionalFunction, positiveMillis, wholeNumber } from "./settings.ts"
-import { timeLimited } from "./timeout.ts"
+import { type Finished, timeLimited } from "./timeout.ts"
 
-type Wrap = <A>(task: Task<A>, input: unknown) => Task<A>
+type Wrap = <A>(task: Task<A>, input: unknown, finished?: Finished) => Task<A>
 
 /** A handler for the errors that pass `when`. */
 export interface Fallback {
@@ -55,7 +55,7 @@ export const compile = (what: string, options: Options<unknown, unknown>): Compi
   const insideOut: Array<Wrap> = []
   if (isOn(timeout)) {
     const millis = positiveMillis(`${what}: timeout`, timeout)
-    insideOut.push((task) => timeLimited(task, millis))
+    insideOut.push((task, _, finished) => timeLimited(task, millis, finished))
   }
   for (const name of ["bulkhead", "rateLimit", "breaker"] as const) {
     if (isOn(options[name])) insideOut.push(limiter(what, name, options[name]))
@@ -70,6 +70,8 @@ export const compile = (what: string, options: Options<unknown, unknown>): Compi
   return {
     fallback: isOn(fallback) ? toFallback(`${what}: fallback`, fallback) : undefined,
     backoff: isOn(retry) ? makeBackoff(`${what}: retry`, retry as Schedule.Schedule<unknown>) : undefined,
-    limit: insideOut.length ? (task, input) => insideOut.reduce((inner, wrap) => wrap(inner, input), task) : undefined
+    limit: insideOut.length
+      ? (task, input, finished) => insideOut.reduce((inner, wrap) => wrap(inner, input, finished), task)
+      : undefined
   }
 }

@@ -7,24 +7,10 @@ import * as Fiber from "effect/Fiber"
 import type { Task } from "./outcome.ts"
 
 /**
- * Interrupts a fiber, unless all that is left of it is the uninterruptible region that it is in.
- *
- * Effect drops the result of a region that ends with an interruption pending, which would report a charge that went
- * through as timed out. It has no public hook for the end of a region, so this watches two of the fiber's own fields.
- * Should either go, the fiber is simply interrupted, as by `Effect.timeout`.
+ * Gives the Exit of work that ran to its own end, if it did. Effect drops the result of an uninterruptible region that
+ * ends with an interruption pending, so whoever made the region has to keep it.
  */
-const stop = (fiber: Fiber.Fiber<unknown, unknown> & { readonly _stack?: Array<unknown> }, by: number): void => {
-  const flag = Object.getOwnPropertyDescriptor(fiber, "interruptible")
-  if (flag?.value !== false) return fiber.interruptUnsafe(by)
-  Object.defineProperty(fiber, "interruptible", {
-    get: () => false,
-    set: (value: boolean) => {
-      if (!value) return
-      if (fiber._stack?.length !== 0) fiber.interruptUnsafe(by)
-      Object.defineProperty(fiber, "interruptible", { ...flag, value })
-    }
-  })
-}
+export type Finished = () => Exit.Exit<unknown, unknown> | undefined
 
 /** Puts a `TimeoutError` in place of the interruption, and keeps whatever went wrong while the call stopped. */
 const timedOut = <A>(exit: Exit.Exit<A, unknown>, millis: number): Task<A> => {
@@ -38,9 +24,9 @@ const immediately = { startImmediately: true }
 
 /**
  * Interrupts a task that runs past `millis`, waits for it to stop, and fails with Effect's `TimeoutError`.
- * A task that reaches its own end keeps its result, however late. One that never waits costs no timer.
+ * A task that never waits costs no timer.
  */
-export const timeLimited = <A>(task: Task<A>, millis: number): Task<A> =>
+export const timeLimited = <A>(task: Task<A>, millis: number, finished?: Finished): Task<A> =>
   Effect.withFiber((parent) => {
     const clock = parent.getRef(Clock.Clock)
     const started = clock.currentTimeMillisUnsafe()
@@ -53,11 +39,11 @@ export const timeLimited = <A>(task: Task<A>, millis: number): Task<A> =>
         timer.addObserver(() => {
           if (call.pollUnsafe()) return
           late = true
-          stop(call, parent.id)
+          call.interruptUnsafe(parent.id)
         })
         call.addObserver((exit) => {
           timer.interruptUnsafe()
-          resume(late ? timedOut(exit, millis) : exit)
+          resume(late ? ((finished?.() as Task<A> | undefined) ?? timedOut(exit, millis)) : exit)
         })
       })
 

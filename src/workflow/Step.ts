@@ -1,9 +1,9 @@
 /** Steps that are written once and used in many workflows, and what a running step can ask about itself. */
 import * as Effect from "effect/Effect"
-import { CurrentLine, idOf, type InRun } from "./line.ts"
+import { CurrentLine, idOf, type InRun, placeOn } from "./line.ts"
 import { type Given, type Reusable, StepId, stepNode } from "./nodes.ts"
 import type { OneOf, StepOutcome } from "./payloadTypes.ts"
-import { keyOf, pathOf, placeOf } from "./place.ts"
+import { keyOf, pathOf } from "./place.ts"
 import type { Code } from "./plan.ts"
 import type * as Resilience from "../resilience/options.ts"
 import type { PatchesOf } from "./payloadTypes.ts"
@@ -45,7 +45,7 @@ export interface Current {
 
 /** Tells a step, or its undo, which step of which run it is. */
 export const current: Effect.Effect<Current, never, InRun> = Effect.map(CurrentLine, (line) => {
-  const place = line.node ? placeOf(line.place, line.node) : line.place
+  const place = placeOn(line)
   const runId = idOf(line.run)
   return { runId, path: pathOf(place), idempotencyKey: `${runId}/${keyOf(place)}` }
 })

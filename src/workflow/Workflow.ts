@@ -96,8 +96,8 @@ export interface Workflow<Request, P = Request, A = LastPayload, E = never, R = 
   >
 
   /** Gives every step these options, unless it sets its own or `false`. It comes before the steps. */
-  defaults<const O extends DefaultOptions<P>>(
-    options: O & S.Known<keyof O, DefaultOptions<P>>
+  defaults<K extends PropertyKey, const O extends DefaultOptions<P>>(
+    options: O & S.Known<K, DefaultOptions<P>>
   ): Workflow<
     Request,
     Marked<P, Resilience.Active<O>>,

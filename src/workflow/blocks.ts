@@ -1,4 +1,5 @@
 /** The blocks that keep to one sequence of steps. */
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -60,12 +61,15 @@ export const runLoop = (node: LoopNode, line: Line, place: Place, walk: Walk): T
 
 /** Hands steps to the background. They have a trail of their own: only their own failure undoes them. */
 export const runDetach = (node: DetachNode, line: Line, place: Place, walk: Walk): Task => {
-  const inner = lineIn(line, place, line.payload, trailIn(undefined))
+  const origins = new Map<unknown, Place>()
+  const inner = { ...lineIn(line, place, line.payload, trailIn(undefined)), origins }
   const steps = orRollback(
     inner,
     onLine(inner, () => walk(node.body, inner))
   )
-  const work = logged(line, "The detached work", place, part(line, place, steps)) as Effect.Effect<void>
+  const work = Effect.catchCause(part(line, place, steps), (cause) =>
+    logged(line, "The detached work", origins.get(Cause.squash(cause)) ?? place, Effect.failCause(cause))
+  ) as Effect.Effect<void>
   return (
     line.run.seam?.journal?.detach(place, work) ??
     Effect.withFiber((fiber) => Context.getUnsafe(fiber.context, Background).submit(work, () => pathOf(place)))

@@ -61,13 +61,14 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
     // Whether an item starts depends on timing, so a durable run records it, one item at a time. A replay meets an
     // earlier failure sooner, and would otherwise pass over items that ran and must be undone.
     const turn = journal && concurrency > 1 && concurrency < count ? Semaphore.makeUnsafe(1) : undefined
+    const next = (starts: boolean): Task<boolean> | undefined => (starts ? branch(taken++) : void (taken = count))
     const take: Task<Task<boolean> | undefined> = Effect.suspend(() => {
       if (taken === count) return Effect.undefined
-      const starts = turn ? journal!.remember(`${keyOf(place)}[${taken}]/#start`, !stopped) : Effect.succeed(!stopped)
-      return Effect.map(starts, (yes) => (yes ? branch(taken++) : void (taken = count)))
+      if (turn === undefined) return Effect.succeed(next(!stopped))
+      return Effect.map(journal!.remember(`${keyOf(place)}[${taken}]/#start`, !stopped), next)
     })
-    const worker: Task = Effect.flatMap(turn ? turn.withPermit(take) : take, (next) =>
-      next ? Effect.flatMap(next, (free) => (free ? worker : Effect.void)) : Effect.void
+    const worker: Task = Effect.flatMap(turn ? turn.withPermit(take) : take, (task) =>
+      task ? Effect.flatMap(task, (free) => (free ? worker : Effect.void)) : Effect.void
     )
 
     const lanes = Array.from({ length: Math.min(concurrency, count) }, (_, i) =>

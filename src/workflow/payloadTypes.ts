@@ -61,7 +61,9 @@ export type OneOf<U> = [U] extends [never]
         : Either<U>
       : never
     : Either<U>
-type Either<U> = Spread<U, Exclude<AnyKey<U>, LooseKey<U>>>
+
+/** Like `OneOf`, but always one object type, even for members of the same shape. */
+export type Either<U> = Spread<U, Exclude<AnyKey<U>, LooseKey<U>>>
 
 /** The patch of all the members of the union `U` together. */
 export type AllOf<U> = [U] extends [never] ? {} : Spread<U, RequiredKey<U>>

@@ -3,7 +3,17 @@ import type * as Schema from "effect/Schema"
 import type * as Resilience from "../resilience/options.ts"
 import type { RollbackFailed } from "./errors.ts"
 import type { InRun } from "./line.ts"
-import type { AnyKey, DefaultsOf, Merge, OneOf, Patch, PatchesOf, Settled, StepOutcome } from "./payloadTypes.ts"
+import type {
+  AnyKey,
+  DefaultsOf,
+  Either,
+  Merge,
+  OneOf,
+  Patch,
+  PatchesOf,
+  Settled,
+  StepOutcome
+} from "./payloadTypes.ts"
 
 declare const AsStep: unique symbol
 
@@ -88,11 +98,13 @@ type Continues<O, Inherited> = O extends { readonly continueOnFailure: infer Yes
     : false
 
 /** The patch of something that gives `Patches`, once the options `O` are around it. */
-export type PatchWith<Patches, O, Inherited = never> = OneOf<
-  | Patches
-  | PatchesOf<Resilience.Substitute<O> | Hook<O, "recover">>
-  | (MayContinue<O, Inherited> extends true ? {} : "fallback" extends Exclude<Inherited, keyof O> ? {} : never)
->
+export type PatchWith<Patches, O, Inherited = never> = [Substitutes<O>] extends [never]
+  ? OneOf<Patches | Skipped<O, Inherited>>
+  : Either<Patches | PatchesOf<Substitutes<O>> | Skipped<O, Inherited>>
+
+type Substitutes<O> = Resilience.Substitute<O> | Hook<O, "recover">
+type Skipped<O, Inherited> =
+  MayContinue<O, Inherited> extends true ? {} : "fallback" extends Exclude<Inherited, keyof O> ? {} : never
 
 /** The errors of something that fails with `E`, once the options `O` are around it. */
 export type ErrorWith<E, O, Inherited = never> =

@@ -140,7 +140,7 @@ export interface Steps<B extends Builds, P, E, R> extends Built<P, E, R>, Pipeab
   >(
     name: string,
     body: Body<P, P2, E2, R2>,
-    options?: O & GroupOptions<P, S.Met<NoInfer<E2>, NoInfer<K>>> & S.Known<K, GroupOptions<P, never>>
+    options?: O & NoInfer<GroupOptions<P, S.Met<E2, K>>> & S.Known<K, GroupOptions<P, never>>
   ): Next<B, T.Merge<P, S.PatchWith<T.Changes<P, P2>, O>>, E | S.ErrorWith<E2, O>, R | R2 | S.ServicesWith<O>>
 
   /** Runs steps that also see the fields of `state`. Those fields are dropped afterwards. */

@@ -110,17 +110,6 @@ describe("timeout", () => {
     })
   )
 
-  it.effect("lets a call that could not be stopped keep its result", () =>
-    Effect.gen(function* () {
-      const charge = Effect.uninterruptible(Effect.delay(Effect.succeed("paid"), 500))
-      expect(yield* finish(Resilience.apply(charge, { timeout: 100 }))).toBe("paid")
-      const closing = Effect.ensuring(Effect.succeed("paid"), Effect.sleep(500))
-      expect(yield* finish(Resilience.apply(closing, { timeout: 100 }))).toBe("paid")
-      const declined = Effect.uninterruptible(Effect.delay(notFound, 500))
-      expect(yield* finish(ending(Resilience.apply(declined, { timeout: 100 })))).toBe("NotFound")
-    })
-  )
-
   it.effect("starts nothing after the deadline, when an uninterruptible part ends", () =>
     Effect.gen(function* () {
       const part = Effect.sleep(500)

@@ -26,17 +26,27 @@ const guarded = flow.step("quote", quote, {
   timeout: "1 second"
 })
 expectTypeOf(guarded.run(acme)).toEqualTypeOf<Priced<Own | Timeout | Breaker.BreakerOpen, Resilience.State>>()
+expectTypeOf(flow.step("quote", quote, { fallback: () => cached }).run(acme)).toEqualTypeOf<Priced<Stale, Cache>>()
 expectTypeOf(flow.step("quote", quote, { fallback: () => {} }).run(acme)).toEqualTypeOf<Unsure<never>>()
+const partly = flow.step("quote", quote, {
+  fallback: { when: (error) => error._tag === "Outage", orElse: (_, p) => ({ price: p.tenant.length }) }
+})
+expectTypeOf(partly.run(acme)).toEqualTypeOf<Priced<NotFound>>()
 const noisy = Schedule.recurs(2).pipe(Schedule.tap(() => cached))
 expectTypeOf(flow.step("quote", quote, { retry: noisy }).run(acme)).toEqualTypeOf<Priced<Own | Stale, Cache>>()
 
 // On a group.
 const grouped = flow.group("g", (steps) => steps.step("quote", quote), {
-  retry: { attempts: 2 },
+  retry: { attempts: 2, while: (error) => expectTypeOf(error).toEqualTypeOf<Own | Timeout | Breaker.BreakerOpen>() },
   breaker: (p) => api.for(p.tenant),
   timeout: "1 second"
 })
 expectTypeOf(grouped.run(acme)).toEqualTypeOf<Priced<Own | Timeout | Breaker.BreakerOpen, Resilience.State>>()
+const spared = flow.group("g", (steps) => steps.step("quote", quote), {
+  timeout: 5,
+  fallback: { when: (error) => error._tag === "Outage", orElse: () => ({ price: 1 }) }
+})
+expectTypeOf(spared.run(acme)).toEqualTypeOf<Priced<NotFound | Timeout>>()
 
 // As defaults.
 const timed = flow.defaults({ timeout: "1 second", retry: { attempts: 2 } })
@@ -44,6 +54,8 @@ expectTypeOf(timed.step("quote", quote).run(acme)).toEqualTypeOf<Priced<Own | Ti
 expectTypeOf(timed.step("quote", quote, { timeout: false }).run(acme)).toEqualTypeOf<Priced<Own>>()
 expectTypeOf(timed.group("g", (steps) => steps.step("quote", quote)).run(acme)).toEqualTypeOf<Priced<Own | Timeout>>()
 timed.step("quote", quote, { retry: { attempts: 2, while: (e) => expectTypeOf(e).toEqualTypeOf<Own | Timeout>() } })
+const broken = flow.defaults({ breaker: (p) => api.for(p.tenant) }).step("quote", quote)
+expectTypeOf(broken.run(acme)).toEqualTypeOf<Priced<Own | Breaker.BreakerOpen, Resilience.State>>()
 
 // Going on makes the fields optional and removes the errors.
 expectTypeOf(flow.step("quote", quote, { continueOnFailure: true, timeout: 5 }).run(acme)).toEqualTypeOf<

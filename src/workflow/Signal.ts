@@ -1,0 +1,62 @@
+/**
+ * Typed messages from outside to a run, such as an approval. A workflow waits for one with `waitFor`.
+ *
+ * Signals queue. Each one that is sent completes exactly one wait, oldest first, whether it came before the wait began
+ * or during it. `send` is the same for in-process runs, with `Signal.layer()`, and for durable ones.
+ */
+import * as Context from "effect/Context"
+import type * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Schema from "effect/Schema"
+import { finiteMillis, knownOptions, wholeNumber } from "../resilience/settings.ts"
+import { makeMailbox, Receiver, Sender, type Target, type Undeliverable } from "./mailbox.ts"
+import type { AwaitedSignal } from "./plan.ts"
+import type { Awaitable } from "./steps.ts"
+
+export { type Receiver, type Sender, type Target, Undeliverable } from "./mailbox.ts"
+
+/** A message called `Name` that holds an `A`. */
+export interface Signal<out Name extends string, in out A> extends Awaitable<Name, A, Receiver> {
+  readonly schema: Schema.Codec<A, unknown>
+}
+
+/** Makes a signal. A wait adds its value to the payload as the field `name`. */
+export const make = <const Name extends string, A>(name: Name, schema: Schema.Codec<A, unknown>): Signal<Name, A> => {
+  if (typeof name !== "string" || name === "") throw new RangeError("A signal needs a name")
+  if (!Schema.isSchema(schema)) throw new RangeError(`The signal ${JSON.stringify(name)} needs a Schema`)
+  const signal: AwaitedSignal = {
+    name,
+    schema,
+    receive: (line, millis) =>
+      Effect.withFiber((fiber) => Context.getUnsafe(fiber.context, Receiver).receive(line.run, name, millis))
+  }
+  return signal as never
+}
+
+/** Sends a signal to a run, named by its id or by its workflow and key. */
+export const send = <A>(
+  signal: Signal<string, A>,
+  to: Target,
+  value: NoInfer<A>
+): Effect.Effect<void, Undeliverable | Schema.SchemaError, Sender> =>
+  Sender.use((sender) => sender.send(to, signal.name, signal.schema, value))
+
+/** The bounds on signals that no wait has taken yet. */
+export interface Options {
+  /** How many are held, over all runs. Default 10,000. */
+  readonly capacity?: number
+  /** How long each is held. Default 1 hour. */
+  readonly keep?: Duration.Input
+}
+
+/** Carries signals between the fibers of this process. Durable runs do not need it. */
+export const layer = (options: Options = {}): Layer.Layer<Sender | Receiver> => {
+  knownOptions("Signal.layer", options, ["capacity", "keep"])
+  const capacity = wholeNumber("Signal.layer: capacity", options.capacity ?? 10_000)
+  const keep = finiteMillis("Signal.layer: keep", options.keep ?? "1 hour")
+  return Layer.syncContext(() => {
+    const mailbox = makeMailbox(capacity, keep)
+    return Context.add(Context.make(Sender, mailbox), Receiver, mailbox)
+  })
+}
