@@ -39,6 +39,9 @@ export const complete = (
 const wasCutOff = (node: StepNode, cause: Cause.Cause<unknown>): boolean =>
   Cause.hasInterrupts(cause) || (Boolean(node.options.timeout) && Cause.isTimeoutError(Cause.squash(cause)))
 
+/** Whether a step must know for certain how it ended, also when it is interrupted. */
+export const isGuarded = (node: StepNode): boolean => Boolean(node.undo || node.onCancel) || node.uninterruptible
+
 /** Runs a step. `first` is its first attempt, if the interpreter has called the function already. */
 export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
   const place = placeOf(line.place, node)
@@ -48,7 +51,7 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
   const through = (n: number, task: Task): Task =>
     line.run.seam ? called(line, { place, role: "run", attempt: n, payload }, task) : task
 
-  if (!node.undo && !node.onCancel && !node.uninterruptible) {
+  if (!isGuarded(node)) {
     const limited = limit ? Effect.suspend(() => limit(body, payload)) : body
     const attempt = (n: number): Task =>
       Effect.map(through(n, n === 1 && first ? first : limited), (value) => complete(node, line, value, place))
@@ -66,8 +69,8 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
     })
 
   return Effect.uninterruptibleMask((restore) => {
-    // A journal runs the call on a fiber of its own, which takes the place of this mask.
-    const inner: Restore = line.run.seam?.journal ? identity : restore
+    // A journal runs the call on an uninterruptible fiber of its own, which takes the place of this mask.
+    const inner: Restore = line.run.seam?.journal ? Effect.interruptible : restore
     const outer: Restore = line.run.seam?.journal ? restore : identity
     const attempt = (n: number): Task =>
       whenEnded(outer(through(n, once(n === 1 && first ? first : body, inner))), (exit) => {

@@ -124,6 +124,7 @@ export interface WaitNode extends Base {
 /** What the interpreter needs of a signal. */
 export interface AwaitedSignal {
   readonly name: string
+  readonly schema: Schema.Constraint
   /** Waits in-process, for the wait at `line.place`. It gives the value, or `undefined` once `millis` have passed. */
   readonly receive: (line: Line, millis: number) => Task<{ readonly value: unknown } | undefined>
 }
