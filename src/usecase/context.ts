@@ -1,0 +1,64 @@
+/** The context that a call runs in: the caller's, filled up with what the handler's Layer was built with. */
+import * as Context from "effect/Context"
+import * as Layer from "effect/Layer"
+import * as References from "effect/References"
+import * as Scope from "effect/Scope"
+import * as Tracer from "effect/Tracer"
+import { Outliving } from "../workflow/outliving.ts"
+import type { Link } from "./chain.ts"
+
+/** A context whose types were checked further up. */
+export type Services = Context.Context<never>
+type Entries = ReadonlyMap<string, unknown>
+
+/** Each `Behavior.layer` has a key of its own under this prefix, so that merged Layers add up. */
+export const globalPrefix = "effect-switchyard/Behavior/global/"
+
+/** Present inside `Behavior.transaction`. It fits services that join the call later to the transaction. */
+export const Transaction: Context.Reference<((services: Services) => Services) | undefined> = Context.Reference<
+  ((services: Services) => Services) | undefined
+>("effect-switchyard/Behavior/Transaction", { defaultValue: () => undefined })
+
+// What enclosing handlers filled in. It is theirs and not the caller's, so a nested handler's own services beat it.
+const Lent = Context.Reference<Entries | undefined>("effect-switchyard/UseCase/Lent", { defaultValue: () => undefined })
+
+// By name, so that a program without a database does not load Effect's SQL modules.
+const isSqlTransaction = (key: string): boolean => key.startsWith("effect/sql/SqlClient/TransactionConnection/")
+
+/** Whether a transaction is open, by `Behavior.transaction` or by an SQL client's own `withTransaction`. */
+export const inTransaction = (services: Services): boolean => {
+  for (const key of services.mapUnsafe.keys()) if (key === Transaction.key || isSqlTransaction(key)) return true
+  return false
+}
+
+/** What a handler keeps of its Layer's context: nothing that belongs to the building, or that each caller must bring. */
+export const capture = (built: Services, requires: ReadonlyArray<{ readonly key: string }>): Entries => {
+  const { CurrentLogSpans, CurrentStackFrame } = References
+  const passing = [Scope.Scope, Layer.CurrentMemoMap, Tracer.ParentSpan, CurrentLogSpans, CurrentStackFrame]
+  const dropped = new Set([...passing, Outliving, Transaction, Lent, ...requires].map(({ key }) => key))
+  return new Map([...built.mapUnsafe].filter(([key]) => !dropped.has(key) && !isSqlTransaction(key)))
+}
+
+/** The caller's context, with each captured service that it lacks. */
+export const fill = (caller: Services, captured: Entries): Services => {
+  const present = caller.mapUnsafe
+  const lent = present.get(Lent.key) as Entries | undefined
+  const added = new Map<string, unknown>()
+  for (const [key, own] of captured) {
+    const theirs = present.get(key)
+    if (!present.has(key) || (theirs !== own && lent?.has(key) && lent.get(key) === theirs)) added.set(key, own)
+  }
+  if (added.size === 0) return caller
+  const filled = Context.merge(caller, Context.makeUnsafe(added))
+  const marked = Context.add(filled, Lent, lent ? new Map([...lent, ...added]) : added)
+  return Context.get(caller, Transaction)?.(marked) ?? marked
+}
+
+/** The behaviors of every `Behavior.layer` in a context, in the order provided. */
+export const globalsIn = (services: Services): Array<Link> => {
+  const found: Array<Link> = []
+  services.mapUnsafe.forEach((value, key) => {
+    if (key.startsWith(globalPrefix)) found.push(...(value as ReadonlyArray<Link>))
+  })
+  return found
+}

@@ -1,0 +1,58 @@
+/** The transaction behavior: the one file here that knows Effect's SQL modules. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as SqlClient from "effect/sql/SqlClient"
+import type { SqlError } from "effect/sql/SqlError"
+import { DatabaseFailure } from "../data/Failure.ts"
+import { Background } from "../workflow/Background.ts"
+import { Outliving } from "../workflow/outliving.ts"
+import type { Behavior } from "./Behavior.ts"
+import { link } from "./chain.ts"
+import { type Services, Transaction } from "./context.ts"
+
+/** The context inside a transaction, where detached work waits for the commit and then runs without the connection. */
+const inside = (sql: SqlClient.SqlClient, services: Services): Services => {
+  const deferring = new WeakSet<Background>()
+  const defer = (current: Services): Services => {
+    const background = Context.getOrUndefined(current, Background)
+    if (background === undefined || deferring.has(background)) return current
+    const deferred: Background = {
+      ...background,
+      submit: (work, path) => sql.afterCommit(background.submit(work, path))
+    }
+    deferring.add(deferred)
+    return Context.add(current, Background, deferred)
+  }
+  const trim = Context.get(services, Outliving)
+  return defer(services).pipe(
+    Context.add(Transaction, defer),
+    Context.add(Outliving, (current) => Context.omit(sql.transactionService, Transaction)(trim(current)))
+  )
+}
+
+/**
+ * Runs the rest of the call in a transaction of the `SqlClient`: it commits on success, and rolls back on failure,
+ * defect and interruption. Inside another transaction it is a savepoint. Detached steps start after the commit, and a
+ * rollback drops them. It fails with `DatabaseFailure` when it cannot begin or commit.
+ */
+export const transaction = (): Behavior<unknown, DatabaseFailure, SqlClient.SqlClient> =>
+  link("transaction", (call, next) =>
+    Effect.withFiber((fiber) => {
+      const sql = Context.getUnsafe(fiber.context, SqlClient.SqlClient)
+      let failedInside = false
+      const body = next.pipe(
+        Effect.updateContext((services: Services) => inside(sql, services)),
+        Effect.onError(() => Effect.sync(() => (failedInside = true)))
+      )
+      return Effect.catchIf(
+        sql.withTransaction(body),
+        (_): _ is SqlError => !failedInside,
+        (cause) =>
+          DatabaseFailure.makeEffect({
+            reason: `The transaction of ${JSON.stringify(call.name)} could not begin or commit`,
+            canRetry: cause.isRetryable,
+            cause
+          }).pipe(Effect.orDie, Effect.flatMap(Effect.fail))
+      )
+    })
+  )
