@@ -1,0 +1,1 @@
+export * as UseCaseApi from "./UseCaseApi.ts"
