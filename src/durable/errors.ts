@@ -1,0 +1,46 @@
+/** What can go wrong around a durable run, as against inside one. */
+import * as Data from "effect/Data"
+import { describeTarget, type Target } from "../workflow/mailbox.ts"
+
+/** The database cannot be used. The message never holds a password. */
+export class StoreError extends Data.TaggedError("StoreError")<{
+  /** `Locked`: another process runs work on the SQLite file. `NewerFormat`: a later release wrote it. */
+  readonly reason: "Unavailable" | "Missing" | "Locked" | "NewerFormat"
+  readonly message: string
+}> {}
+
+/** A workflow or policy cannot be run durably as it is defined. Nothing stored was changed. */
+export class DefinitionRefused extends Data.TaggedError("DefinitionRefused")<{
+  readonly reason: "NotReplayable" | "Changed" | "Duplicate" | "NotRegistered"
+  readonly workflow: string
+  readonly version: number
+  /** The part at fault, where there is one. */
+  readonly path?: string | undefined
+  readonly message: string
+}> {}
+
+/** The key belongs to a run that was started with another input. */
+export class KeyConflict extends Data.TaggedError("KeyConflict")<{
+  readonly workflow: string
+  readonly key: string
+  /** The run that has the key. */
+  readonly id: string
+}> {
+  override get message(): string {
+    return `The ${describeTarget(this)} was started with another input: use a new key, or prune the run ${this.id}`
+  }
+}
+
+/** No such run is stored: it was never started, or it was pruned. */
+export class RunNotFound extends Data.TaggedError("RunNotFound")<{ readonly run: Target }> {
+  override get message(): string {
+    return `There is no ${describeTarget(this.run)}`
+  }
+}
+
+/** The run was cancelled, and what it had done was undone. */
+export class RunCancelled extends Data.TaggedError("RunCancelled")<{ readonly workflow: string; readonly id: string }> {
+  override get message(): string {
+    return `The run ${this.id} of ${JSON.stringify(this.workflow)} was cancelled`
+  }
+}

@@ -1,0 +1,80 @@
+/** Runs the interpreter over a stored run, and works out what to store of its ending. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Task } from "../resilience/outcome.ts"
+import type { Decided } from "../workflow/lifecycle.ts"
+import { placeIn } from "../workflow/place.ts"
+import type { Plan } from "../workflow/plan.ts"
+import { runPlan } from "../workflow/run.ts"
+import { Ambient, type Call, combine, type Seam } from "../workflow/seam.ts"
+import { encodeCause } from "./causes.ts"
+import type { Definition } from "./definition.ts"
+import { nameOf } from "./entries.ts"
+import { journaling } from "./journal.ts"
+import { keepResult, type Outcome, restoreInput, type Sources } from "./results.ts"
+import type { Session } from "./session.ts"
+import { Stops } from "./stop.ts"
+import type { RunRow, State } from "./tables.ts"
+
+/** How a run ended. */
+export interface Ending {
+  readonly state: State
+  readonly outcome: Outcome
+}
+
+// A result that cannot be stored must fail the run while it can still be undone, which is in `returning`.
+const withReturning = (plan: Plan): Plan => ({
+  ...plan,
+  returning: plan.returning ?? (plan.admission ? (item) => ({ _tag: "Processed", item }) : Effect.succeed)
+})
+
+const isResult = ({ place }: Call): boolean => place.kind === "returning" && place.parent!.parent === undefined
+
+/** One pass over a run. It gives `undefined` if the session paused before the run ended. */
+export const pass = Effect.fnUntraced(
+  function* (session: Session, definition: Definition, row: RunRow, refresh: Effect.Effect<void>) {
+    const { plan } = definition
+    const sources: Sources = []
+    const journal = journaling(session, definition, sources, refresh)
+    const read = yield* Effect.exit(session.read(restoreInput(definition, row.input)))
+    if (Exit.isFailure(read)) return undefined
+    const input = read.value
+
+    let outcome: Outcome | undefined
+    const place = placeIn(placeIn(undefined, "workflow", plan.name), "returning", "")
+    const kept = (value: unknown): Task =>
+      Effect.map(Effect.orDie(keepResult(definition, place, value, input, sources)), (it) => ((outcome = it), value))
+    // With nothing after it, the run's outcome is the only record that a `returning` needs of its success.
+    const isLast = plan.finalizers.size === 0 && !definition.detaches
+    const result = (call: Call, task: Task): Task => {
+      if (plan.returning === undefined) return Effect.flatMap(task, kept)
+      const name = nameOf("#returning", "returning", "run", 1)
+      if (!isLast || session.entries.has(name) || session.unfinished.has(name)) {
+        return Effect.flatMap(journal.call(call, task), kept)
+      }
+      return Effect.catchCause(Effect.flatMap(task, kept), (cause) => journal.call(call, Effect.failCause(cause)))
+    }
+    const seam: Seam = {
+      ...journal,
+      call: (call, task) => (isResult(call) ? (result(call, task) as typeof task) : journal.call(call, task))
+    }
+
+    // A Layer's seam goes inside the journal, so that it sees only the calls that really run.
+    const attached = { seam: combine(seam, (yield* Ambient)?.(plan)), alone: true, id: row.id }
+    // The request was decoded when it was read.
+    const run = runPlan({ ...withReturning(plan), decode: undefined }, input, attached)
+    // A policy's rejection has no `returning`.
+    const exit = yield* Effect.exit(Effect.tap(run, (value) => (outcome ? Effect.void : kept(value))))
+
+    if (Exit.isSuccess(exit)) {
+      const decided = plan.admission && (exit.value as Decided)
+      const rejectedBy = decided?._tag === "Rejected" ? decided.gate : undefined
+      return { state: "succeeded", outcome: { ...outcome, rejectedBy } } satisfies Ending
+    }
+    if (journal.journal!.isPause(exit.cause)) return undefined
+    const state = Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
+    return { state, outcome: { cause: encodeCause(exit.cause, definition.errors) } } satisfies Ending
+  },
+  (task, session): Effect.Effect<Ending | undefined> => Effect.provideService(task, Stops, [session.cancelled])
+)

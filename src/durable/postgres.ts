@@ -1,0 +1,1 @@
+export * as DurablePostgres from "./DurablePostgres.ts"

@@ -1,0 +1,1 @@
+export * as DurableSqlite from "./DurableSqlite.ts"
