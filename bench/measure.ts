@@ -1,5 +1,5 @@
 /** Times contenders against each other in one process. Their rounds take turns, so that drift hits all alike. */
-import { Effect } from "effect"
+import { Context, Effect } from "effect"
 import { deepStrictEqual } from "node:assert/strict"
 
 /** Does the work for the numbers 0 to `times - 1`, and gives the last result. */
@@ -7,12 +7,15 @@ export type Contender = (times: number) => Promise<unknown> | unknown
 
 /** Repeats an Effect on one fiber, as a service that is written in Effect would run it. */
 export const inEffect =
-  (work: (n: number) => Effect.Effect<unknown, unknown>): Contender =>
+  (
+    work: (n: number) => Effect.Effect<unknown, unknown>,
+    context: Context.Context<never> = Context.empty()
+  ): Contender =>
   (times) => {
     let n = 0
     let last: unknown
     const loop = Effect.whileLoop({ while: () => n < times, body: () => work(n++), step: (value) => (last = value) })
-    return Effect.runPromise(Effect.map(loop, () => last))
+    return Effect.runPromiseWith(context)(Effect.map(loop, () => last))
   }
 
 /** Repeats an asynchronous function. */
