@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../resilience/outcome.ts"
 import type { Decided } from "../workflow/lifecycle.ts"
-import { placeIn } from "../workflow/place.ts"
+import { keyOf, placeIn } from "../workflow/place.ts"
 import type { Plan } from "../workflow/plan.ts"
 import { runPlan } from "../workflow/run.ts"
 import { Ambient, type Call, combine, type Seam } from "../workflow/seam.ts"
@@ -30,6 +30,19 @@ const withReturning = (plan: Plan): Plan => ({
 })
 
 const isResult = ({ place }: Call): boolean => place.kind === "returning" && place.parent!.parent === undefined
+
+// What succeeded in an earlier pass has had its span, and has been counted.
+const forNewWork = (seam: Seam | undefined, { entries }: Session): Seam | undefined => {
+  const part = seam?.part
+  if (part === undefined) return seam
+  return {
+    ...seam,
+    part: (place, task, run) => {
+      const entry = entries.get(nameOf(keyOf(place), place.kind, "run", 1))
+      return entry && !entry.cause ? task : part(place, task, run)
+    }
+  }
+}
 
 /** One pass over a run. It gives `undefined` if the session paused before the run ended. */
 export const pass = Effect.fnUntraced(
@@ -61,7 +74,7 @@ export const pass = Effect.fnUntraced(
     }
 
     // A Layer's seam goes inside the journal, so that it sees only the calls that really run.
-    const attached = { seam: combine(seam, (yield* Ambient)?.(plan)), alone: true, id: row.id }
+    const attached = { seam: combine(seam, forNewWork((yield* Ambient)?.(plan), session)), alone: true, id: row.id }
     // The request was decoded when it was read.
     const run = runPlan({ ...withReturning(plan), decode: undefined }, input, attached)
     // A policy's rejection has no `returning`.

@@ -36,7 +36,7 @@ export const stoppable = <A>(
       : stops.map((stop) => Effect.runFork(Effect.map(stop.await, () => fiber.interruptUnsafe())))
     fiber.addObserver((exit) => {
       for (const watcher of watchers) watcher.interruptUnsafe()
-      resume(Effect.succeed(ended ?? (exit as Exit.Exit<A, unknown>)))
+      resume(Effect.succeed(ended ?? (exit as Exit.Exit<never>)))
     })
     return Fiber.interrupt(fiber)
   })
