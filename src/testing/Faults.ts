@@ -1,0 +1,174 @@
+/**
+ * Makes each step of a workflow go wrong in each way, one run at a time, and checks that the state is still right.
+ * It finds forgotten undos, and undos that take back the wrong thing.
+ */
+import * as Cause from "effect/Cause"
+import * as Clock from "effect/Clock"
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
+import * as Random from "effect/Random"
+import { planFor, slotsOf, withoutIndexes } from "../report/outline.ts"
+import { summary } from "../report/print.ts"
+import { record } from "../report/reporting.ts"
+import type { Report } from "../report/reportValue.ts"
+import { knownOptions } from "../resilience/settings.ts"
+import { Background } from "../workflow/Background.ts"
+import type { Runnable } from "../workflow/definition.ts"
+import { aFunction } from "../workflow/nodes.ts"
+import type { StepOutcome } from "../workflow/payloadTypes.ts"
+import { pathOf } from "../workflow/place.ts"
+import type { Code, Plan } from "../workflow/plan.ts"
+import { printable } from "../workflow/printable.ts"
+import { runPlan } from "../workflow/run.ts"
+import { combine } from "../workflow/seam.ts"
+import type { Needs } from "../workflow/stepTypes.ts"
+import { type InjectedFault, injecting, type Reached, type Trial } from "./injection.ts"
+import { asUserCode, makeSkippingClock } from "./skippingClock.ts"
+
+export { type Fault, InjectedFault } from "./injection.ts"
+
+/** One run: what was made to go wrong, and what came of it. */
+export interface Scenario<out A = unknown, out E = unknown> extends Trial {
+  readonly exit: Exit.Exit<A, E | InjectedFault>
+  readonly report: Report
+}
+
+/** The state was wrong after a run. */
+export class InvariantBroken extends Data.TaggedError("InvariantBroken")<
+  Scenario & {
+    readonly workflow: string
+    /** How the invariant failed. */
+    readonly cause: Cause.Cause<unknown>
+  }
+> {
+  override get message(): string {
+    const fault = this.fault === "interruption" ? "an interruption" : `a ${this.fault}`
+    const after = this.path === undefined ? "a run with no fault" : `${fault} at ${JSON.stringify(this.path)}`
+    const undo = this.undo === undefined ? "" : ` and a failed undo of ${JSON.stringify(this.undo)}`
+    const what = printable(`The invariant of ${JSON.stringify(this.workflow)} broke after ${after}${undo}`)
+    return `${what}: ${summary(Cause.squash(this.cause))}\n${String(this.report)}`
+  }
+}
+
+/** Steps by their paths. The payload's type is the caller's to state. */
+// oxlint-disable-next-line typescript/no-explicit-any -- a path does not tell the compiler which payload is meant
+export type Replacements = Readonly<Record<string, (payload: any) => StepOutcome>>
+
+/** The options of `explore`. */
+export interface Options<in A, in E, in Provided, out LayerE, out LayerR, out InvariantR, out Replace = {}> {
+  /** It is built afresh for each run, and closed after the invariant. */
+  readonly layer: Layer.Layer<Provided, LayerE, LayerR>
+  /** Fails, or throws, if the state is wrong. It runs once detached work has ended, with the services of `layer`. */
+  readonly invariant: (exit: Exit.Exit<A, E | InjectedFault>) => Effect.Effect<unknown, unknown, InvariantR>
+  /** Also runs each failure and interruption again, once for each undo that it led to, with that undo failing. */
+  readonly undos?: boolean | undefined
+  /** Functions to call in place of steps, in every run. A path without indexes stands for every item and round. */
+  readonly replace?: Replace | undefined
+}
+
+type Untyped = Options<unknown, unknown, never, unknown, never, never, Replacements>
+
+const replacements = (plan: Plan, replace: Replacements): Map<string, Code> => {
+  const steps = slotsOf(plan).flatMap(({ place }) => (place.kind === "step" ? [pathOf(place)] : []))
+  return new Map(
+    Object.entries(replace).map(([path, code]) => {
+      if (steps.includes(withoutIndexes(path))) return [path, aFunction(`Faults.explore: replace.${path}`, code)]
+      const some = steps.slice(0, 50).map((step) => JSON.stringify(step))
+      throw new RangeError(
+        `Faults.explore: there is no step ${JSON.stringify(path)} to replace, only ${some.join(", ")}`
+      )
+    })
+  )
+}
+
+const idle = Effect.flatMap(
+  Effect.serviceOption(Background),
+  Option.match({ onNone: () => Effect.void, onSome: (background) => background.idle })
+)
+
+const attempt = Effect.fnUntraced(function* (
+  plan: Plan,
+  request: unknown,
+  { invariant, layer }: Untyped,
+  replace: ReadonlyMap<string, Code>,
+  trial: Trial
+) {
+  const time = makeSkippingClock(yield* Clock.currentTimeMillis)
+  const reached: Reached = { steps: new Map(), undos: new Set() }
+
+  const checked = Effect.gen(function* () {
+    const { close, recorder } = record(plan, yield* Effect.fiber)
+    // The run has a fiber of its own, for a fault to interrupt.
+    const run = Effect.withFiber((fiber) => {
+      const seam = combine(recorder, combine(time.seam, injecting(trial, replace, fiber, reached)))
+      return runPlan(plan, request, { seam })
+    })
+    const exit = yield* Effect.flatMap(Effect.forkChild(run), Fiber.await)
+    yield* idle
+    const scenario: Scenario = { ...trial, exit, report: close(exit) }
+    yield* Effect.catchCause(asUserCode(Effect.suspend(() => invariant(exit))), (cause) =>
+      Effect.fail(new InvariantBroken({ ...scenario, workflow: plan.name, cause }))
+    )
+    return { scenario, reached }
+  })
+
+  return yield* time
+    .watching(checked)
+    .pipe(
+      Effect.provide(layer, { local: true }),
+      Effect.provideService(Clock.Clock, time.clock),
+      Random.withSeed("effect-switchyard")
+    )
+})
+
+/**
+ * Runs a workflow or policy with no fault, and then once for each step that this reached and each kind of fault. It
+ * gives the scenarios, or fails at the first that breaks the invariant. Delays are skipped, on any `Clock`.
+ */
+export const explore = <
+  Request,
+  A,
+  E,
+  R,
+  Provided,
+  LayerE,
+  LayerR,
+  InvariantR = never,
+  Replace extends Replacements = Record<never, Replacements[string]>
+>(
+  runnable: Runnable<Request, A, E, R>,
+  request: NoInfer<Request>,
+  options: Options<NoInfer<A>, NoInfer<E>, Provided, LayerE, LayerR, InvariantR, Replace & Replacements>
+): Effect.Effect<
+  ReadonlyArray<Scenario<A, E>>,
+  InvariantBroken | LayerE,
+  LayerR | Exclude<R | InvariantR | Needs<ReturnType<Replace[keyof Replace]>>, Provided>
+> => {
+  knownOptions("Faults.explore", options, ["layer", "invariant", "undos", "replace"])
+  aFunction("Faults.explore: invariant", options.invariant)
+  if (!Layer.isLayer(options.layer)) throw new RangeError("Faults.explore needs a layer, if only Layer.empty")
+  const plan = planFor("Faults.explore", runnable)
+  const replace = replacements(plan, options.replace ?? {})
+
+  return Effect.gen(function* () {
+    const scenarios: Array<Scenario> = []
+    const once = (trial: Trial) =>
+      Effect.map(attempt(plan, request, options as never, replace, trial), ({ reached, scenario }) => {
+        scenarios.push(scenario)
+        return reached
+      })
+    const withUndos = Effect.fnUntraced(function* (path: Trial["path"], fault: Trial["fault"]) {
+      const reached = yield* once({ path, fault, undo: undefined })
+      // A rollback is the same whatever led to it, but an interruption can leave one more step to undo.
+      if (options.undos && fault !== "defect") for (const undo of reached.undos) yield* once({ path, fault, undo })
+      return reached
+    })
+    const { steps } = yield* withUndos(undefined, "none")
+    for (const [path, faults] of steps) for (const fault of faults) yield* withUndos(path, fault)
+    return scenarios
+  }) as never
+}

@@ -1,0 +1,91 @@
+/** The seam that puts one fault into a run, replaces steps, and notes what the run reached. */
+import * as Data from "effect/Data"
+import * as Effect from "effect/Effect"
+import type { Fiber } from "effect/Fiber"
+import { type Task, toTask } from "../resilience/outcome.ts"
+import { withoutIndexes } from "../report/outline.ts"
+import { pathOf, type Place } from "../workflow/place.ts"
+import type { Code } from "../workflow/plan.ts"
+import type { Call, Seam } from "../workflow/seam.ts"
+
+/** A way for a step to go wrong. */
+export type Fault = "failure" | "defect" | "interruption"
+
+/** What goes wrong in one run. The first run has no fault, and so no path. */
+export interface Trial {
+  readonly path: string | undefined
+  readonly fault: Fault | "none"
+  /** The step whose undo fails as well. */
+  readonly undo: string | undefined
+}
+
+/** The error, or the defect, that exploration makes a step or an undo end with. */
+export class InjectedFault extends Data.TaggedError("InjectedFault")<{ readonly path: string }> {
+  override get message(): string {
+    return `a fault was injected at ${JSON.stringify(this.path)}`
+  }
+}
+
+/** A fault outlasts the retries of a step, but for this many only, so that a retry without end still ends. */
+const mostInjections = 100
+
+const faultsAt = ({ place, role }: Call): ReadonlyArray<Fault> | undefined => {
+  if (place.kind === "step") return role === "run" ? ["failure", "defect", "interruption"] : undefined
+  if (place.kind === "wait") return ["failure", "interruption"]
+  return place.kind === "sleep" ? ["interruption"] : undefined
+}
+
+const isDetached = (place: Place): boolean => {
+  for (let at: Place | undefined = place; at; at = at.parent) if (at.kind === "detach") return true
+  return false
+}
+
+const isShielded = ({ node }: Place): boolean => node?._tag === "Step" && node.uninterruptible
+
+// The whole run is interrupted, as by its caller, so that other branches are too. Detached work has no caller.
+const interrupted = <A>(place: Place, task: Task<A>, run: Fiber<unknown, unknown>): Task<A> => {
+  const interrupt = Effect.withFiber((fiber) => Effect.succeed((isDetached(place) ? fiber : run).interruptUnsafe()))
+  // The pause lets the branches beside this one start.
+  const arrival = Effect.andThen(Effect.yieldNow, interrupt)
+  return isShielded(place) ? Effect.onExit(task, () => arrival) : Effect.andThen(arrival, Effect.interrupt)
+}
+
+/** What one run met, in order. */
+export interface Reached {
+  readonly steps: Map<string, ReadonlyArray<Fault>>
+  readonly undos: Set<string>
+}
+
+/** The seam for a trial that runs on the fiber `run`. */
+export const injecting = (
+  trial: Trial,
+  replace: ReadonlyMap<string, Code>,
+  run: Fiber<unknown, unknown>,
+  reached: Reached
+): Seam => {
+  let injections = 0
+
+  const replaced = <A>({ payload, place }: Call, path: string, task: Task<A>): Task<A> => {
+    const code = place.kind === "step" ? (replace.get(path) ?? replace.get(withoutIndexes(path))) : undefined
+    if (code === undefined) return task
+    const body = Effect.suspend(() => toTask(code(payload))) as Task<A>
+    return isShielded(place) ? body : Effect.interruptible(body)
+  }
+
+  return {
+    call: (call, original) => {
+      const path = pathOf(call.place)
+      if (call.role === "undo") {
+        reached.undos.add(path)
+        return path === trial.undo ? Effect.fail(new InjectedFault({ path: `${path}/#undo` })) : original
+      }
+      const faults = faultsAt(call)
+      if (faults === undefined) return original
+      reached.steps.set(path, faults)
+      const task = replaced(call, path, original)
+      if (path !== trial.path || injections++ >= mostInjections) return task
+      if (trial.fault === "interruption") return interrupted(call.place, task, run)
+      return (trial.fault === "defect" ? Effect.die : Effect.fail)(new InjectedFault({ path }))
+    }
+  }
+}
