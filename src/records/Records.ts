@@ -14,7 +14,8 @@ import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import * as Stream from "effect/Stream"
-import { type InvalidRecord, invalidRecord, printable, Refusal, UnreadableFile } from "./errors.ts"
+import { printable } from "../data/printable.ts"
+import { type InvalidRecord, invalidRecord, Refusal, UnreadableFile, unreadableFile } from "./errors.ts"
 import { makeReader } from "./format.ts"
 import type { Row } from "./frames.ts"
 import { checkOptions, type Options } from "./options.ts"
@@ -55,9 +56,7 @@ export const fromBytes = <E, R, S extends Schema.Constraint>(
   const decode = SchemaParser.decodeUnknownEffect(Schema.toCodecJson(schema))
   const chunks = bytes.pipe(
     Stream.mapError((error) =>
-      isPlatformError(error)
-        ? new UnreadableFile({ file, line: undefined, reason: whyUnreadable(error) })
-        : (error as Exclude<E, PlatformError>)
+      isPlatformError(error) ? unreadableFile(file, error) : (error as Exclude<E, PlatformError>)
     ),
     Stream.map(slices),
     Stream.flattenIterable,
@@ -114,11 +113,3 @@ const firstIssue = (issue: SchemaIssue.Issue): Refusal => {
 }
 
 const isPlatformError = (error: unknown): error is PlatformError => Predicate.isTagged(error, "PlatformError")
-
-const whyUnreadable = ({ reason, message }: PlatformError): string => {
-  if (reason._tag === "NotFound") return "there is no such file; check the path"
-  if (reason._tag === "PermissionDenied") return "permission to read it is denied; check its owner and mode"
-  return Predicate.hasProperty(reason.cause, "code") && reason.cause.code === "EISDIR"
-    ? "this is a directory; name a file in it"
-    : `it cannot be read (${printable(message)}); check the path`
-}

@@ -1,4 +1,7 @@
 import * as Data from "effect/Data"
+import type { PlatformError } from "effect/PlatformError"
+import * as Predicate from "effect/Predicate"
+import { printable } from "../data/printable.ts"
 
 /** One record that could not be read. The records around it are unaffected. */
 export class InvalidRecord extends Data.TaggedError("InvalidRecord")<{
@@ -41,13 +44,6 @@ export interface Stop {
   readonly reason: string
 }
 
-/** Escapes whatever could move a terminal's cursor or reorder its text. */
-export const printable = (text: string): string =>
-  text.replace(
-    /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu,
-    (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`
-  )
-
 /** Cuts text from a file to a length that suits a message. */
 export const shorten = (text: string, length: number): string =>
   text.length > length ? `${text.slice(0, length)}...` : text
@@ -64,3 +60,15 @@ export const invalidRecord = (line: number, { path, reason }: Refusal): InvalidR
     reason: printable(shorten(reason, 500))
   })
 }
+
+const whyUnreadable = ({ reason, message }: PlatformError): string => {
+  if (reason._tag === "NotFound") return "there is no such file; check the path"
+  if (reason._tag === "PermissionDenied") return "permission to read it is denied; check its owner and mode"
+  return Predicate.hasProperty(reason.cause, "code") && reason.cause.code === "EISDIR"
+    ? "this is a directory; name a file in it"
+    : `it cannot be read (${printable(message)}); check the path`
+}
+
+/** The public form of an error of the file system. */
+export const unreadableFile = (file: string, error: PlatformError): UnreadableFile =>
+  new UnreadableFile({ file, line: undefined, reason: whyUnreadable(error) })

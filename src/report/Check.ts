@@ -8,7 +8,7 @@ import { knownOptions } from "../resilience/settings.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import { type Kind, pathOf, type Place } from "../workflow/place.ts"
 import type { Plan } from "../workflow/plan.ts"
-import { printable } from "../workflow/printable.ts"
+import { printable } from "../data/printable.ts"
 import { declaredAt, type Finding, followKeys, providedBy } from "./flow.ts"
 import { planFor, slotsOf } from "./outline.ts"
 

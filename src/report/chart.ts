@@ -1,5 +1,5 @@
 /** Writes Mermaid's flowchart syntax. */
-import { printable } from "../workflow/printable.ts"
+import { printable } from "../data/printable.ts"
 import type { Status } from "./entry.ts"
 
 /** An arrow that still needs its head. */
@@ -30,9 +30,12 @@ const colours: Record<Status, readonly [fill: string, stroke: string]> = {
 }
 
 // Mermaid reads HTML, Markdown, maths, icons and directives in a label, so all but letters and digits go as codes.
-// It also finds `direction TB` and its like anywhere on a line, even inside quotes.
+// It also finds `direction TB` anywhere on a line, even inside quotes. Its own stand-ins for codes begin with U+FB02
+// and U+00B6, and it replaces them in the finished drawing, so an invisible word joiner has to break those up.
 const escaped = (text: string): string =>
-  printable(text).replace(/[^\p{L}\p{N}\p{M} ,]|\ufb02|^ | $|(?<= |direction) /gu, (char) => `#${char.codePointAt(0)};`)
+  printable(text)
+    .replace(/[\ufb02\u00b6]/g, "$&\u2060")
+    .replace(/[^\p{L}\p{N}\p{M} ,]|^ | $|(?<= |direction) /gu, (char) => `#${char.codePointAt(0)};`)
 
 const label = (lines: ReadonlyArray<string | undefined>): string =>
   `"${lines.flatMap((line) => (line ? [escaped(line)] : [])).join("<br>") || " "}"`

@@ -1,6 +1,6 @@
 /** A report as a tree with timeline bars. */
 import * as Formatter from "effect/Formatter"
-import { printable } from "../workflow/printable.ts"
+import { printable } from "../data/printable.ts"
 import type { Data, Entry, Status } from "./entry.ts"
 
 const marks: Record<Status, string> = {
@@ -37,7 +37,7 @@ const bar = ({ durationMillis, startMillis }: Entry, total: number): string => {
   if (startMillis === undefined) return " ".repeat(barWidth)
   const cell = (millis: number): number => Math.round(total > 0 ? (millis / total) * barWidth : 0)
   const from = Math.min(Math.max(cell(startMillis), 0), barWidth - 1)
-  const cells = Math.min(cell(startMillis + durationMillis), barWidth) - from
+  const cells = Math.min(cell(startMillis + durationMillis), barWidth) - cell(startMillis)
   return (" ".repeat(from) + (cells > 0 ? "█".repeat(cells) : "▏")).padEnd(barWidth)
 }
 

@@ -22,7 +22,7 @@ import { aFunction } from "../workflow/nodes.ts"
 import type { StepOutcome } from "../workflow/payloadTypes.ts"
 import { pathOf } from "../workflow/place.ts"
 import type { Code, Plan } from "../workflow/plan.ts"
-import { printable } from "../workflow/printable.ts"
+import { printable } from "../data/printable.ts"
 import { runPlan } from "../workflow/run.ts"
 import { combine } from "../workflow/seam.ts"
 import type { Needs } from "../workflow/stepTypes.ts"
@@ -54,9 +54,13 @@ export class InvariantBroken extends Data.TaggedError("InvariantBroken")<
   }
 }
 
-/** Steps by their paths. The payload's type is the caller's to state. */
-// oxlint-disable-next-line typescript/no-explicit-any -- a path does not tell the compiler which payload is meant
-export type Replacements = Readonly<Record<string, (payload: any) => StepOutcome>>
+// A path does not tell the compiler which payload is meant. Being a method, this lets the caller say.
+interface Replacement {
+  step(payload: unknown): StepOutcome
+}
+
+/** Steps by their paths. Annotate each function's parameter with the fields that it reads. */
+export type Replacements = Readonly<Record<string, Replacement["step"]>>
 
 /** The options of `explore`. */
 export interface Options<in A, in E, in Provided, out LayerE, out LayerR, out InvariantR, out Replace = {}> {
