@@ -1,5 +1,5 @@
 import { execFile, execFileSync } from "node:child_process"
-import { chownSync, mkdtempSync, rmSync } from "node:fs"
+import { chownSync, mkdtempSync, realpathSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { promisify } from "node:util"
@@ -34,7 +34,7 @@ export const startPostgres = async (settings: ReadonlyArray<string> = []): Promi
   const user = process.getuid?.() === 0 ? { uid: idOf("-u"), gid: idOf("-g") } : undefined
   if (user) chownSync(folder, user.uid, user.gid)
   const run = (program: string, ...args: Array<string>) =>
-    promisify(execFile)(join(dirname(initdb!), program), args, { ...user, cwd: folder })
+    promisify(execFile)(join(dirname(realpathSync(initdb!)), program), args, { ...user, cwd: folder })
 
   await run("initdb", "-D", data, "-U", "switchyard", "--auth=trust", "-E", "UTF8", "--locale=C", "--no-sync")
   const port = await freePort()
