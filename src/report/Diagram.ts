@@ -3,8 +3,7 @@ import { optionNames } from "../resilience/compile.ts"
 import { knownOptions } from "../resilience/settings.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import { pathOf, type Place } from "../workflow/place.ts"
-import { Chart, type End, type Shape } from "./chart.ts"
-import type { Status } from "./entry.ts"
+import { Chart, type End, type Ending, type Shape } from "./chart.ts"
 import { descend, type Descent, inside, planFor, rootSlot, type Slot } from "./outline.ts"
 import type { Report } from "./reportValue.ts"
 
@@ -16,13 +15,14 @@ export interface Options {
   readonly direction?: "down" | "right" | undefined
 }
 
-const worstFirst: ReadonlyArray<Status> = ["failed", "cancelled", "pending", "undone", "done", "skipped"]
+const worstFirst: ReadonlyArray<Ending> = ["failed", "rejected", "cancelled", "pending", "undone", "done", "skipped"]
 
 // A diagram has one box for all the items, rounds and attempts of a step, so their parts of a path are left out.
-const statusesOf = ({ entries }: Report): Map<string, Status> => {
-  const statuses = new Map<string, Status>()
+const statusesOf = ({ entries }: Report): Map<string, Ending> => {
+  const statuses = new Map<string, Ending>()
   const parents: Array<{ path: string; drawn: string; attempts: number; superseded: boolean }> = []
-  for (const { attempts, depth, kind, name, path, status } of entries) {
+  for (const { attempts, depth, kind, name, path, status: ended, verdict } of entries) {
+    const status = verdict === "Reject" ? "rejected" : ended
     const parent = parents[depth - 1] ?? { path: "", drawn: "", attempts: 1, superseded: false }
     if (kind === "attempt") {
       parents[depth] = { ...parent, superseded: parent.superseded || name !== `attempt ${parent.attempts}` }
@@ -47,13 +47,14 @@ const shapes: Partial<Record<Place["kind"], Shape>> = {
 
 const notesOf = ({ kind, node }: Place): string => {
   const options = node && "options" in node ? shownOptions.filter((name) => node.options[name]) : []
-  return [...(plainKinds.includes(kind) ? [] : [kind]), ...options].join(", ")
+  const notes = [!plainKinds.includes(kind) && kind, options.length > 0 && `with ${options.join(", ")}`].filter(Boolean)
+  return notes.length > 0 ? `(${notes.join(" ")})` : ""
 }
 
 type Ends = ReadonlyArray<End>
 
-const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Status>): void => {
-  const statusAt = (place: Place): Status | undefined => statuses.get(pathOf(place))
+const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): void => {
+  const statusAt = (place: Place): Ending | undefined => statuses.get(pathOf(place))
   const box = ({ gate, place }: Slot, from: Ends): string => {
     const lines = [gate?.name ?? (place.name || place.kind), notesOf(place)]
     return chart.node(shapes[place.kind] ?? "box", lines, from, statusAt(place))

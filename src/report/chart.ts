@@ -20,9 +20,13 @@ const brackets = {
 /** The outline of a node. */
 export type Shape = keyof typeof brackets
 
-const colours: Record<Status, readonly [fill: string, stroke: string]> = {
+/** What a part is coloured by. */
+export type Ending = Status | "rejected"
+
+const colours: Record<Ending, readonly [fill: string, stroke: string]> = {
   done: ["#dcf5e0", "#2b7a3b"],
   failed: ["#fddcdc", "#c02525"],
+  rejected: ["#fde2ef", "#b0306e"],
   undone: ["#fdeec8", "#a86a00"],
   cancelled: ["#eadff7", "#6f42b0"],
   pending: ["#dbeafd", "#2563b0"],
@@ -48,7 +52,7 @@ export class Chart {
   // Kept for the end: an arrow written inside a subgraph would pull both its nodes in.
   private readonly arrows: Array<string> = []
   private readonly styles: Array<string> = []
-  private readonly used = new Set<Status>()
+  private readonly used = new Set<Ending>()
   private depth = 1
 
   private add(line: string): void {
@@ -56,7 +60,7 @@ export class Chart {
   }
 
   /** Adds a node with arrows from `from`, and gives its id. */
-  node(shape: Shape, lines: ReadonlyArray<string>, from: ReadonlyArray<End>, status?: Status): string {
+  node(shape: Shape, lines: ReadonlyArray<string>, from: ReadonlyArray<End>, status?: Ending): string {
     const id = `n${this.boxes.length}`
     const [left, right] = brackets[shape]
     // The status is also in words, for readers who cannot tell the colours apart.
@@ -73,9 +77,9 @@ export class Chart {
   }
 
   /** Starts a frame around the nodes that follow. */
-  open(name: string, notes: string, status: Status | undefined): void {
+  open(name: string, notes: string, status: Ending | undefined): void {
     const id = `n${this.boxes.length}`
-    this.add(`subgraph ${id}[${label([notes ? `${name} (${notes})` : name])}]`)
+    this.add(`subgraph ${id}[${label([notes ? `${name} ${notes}` : name])}]`)
     this.styles.push(`  style ${id} fill:none,stroke:${colours[status ?? "skipped"][1]}`)
     this.depth++
   }

@@ -86,7 +86,9 @@ export const entriesOf = (plan: Plan, all: ReadonlyArray<Mark>, origin: bigint, 
       const tries = marks.filter((mark) => mark.role === "run")
       const undone = marks.some((mark) => mark.role === "undo" && mark.exit?._tag === "Success")
 
-      let status: Status = undone ? "undone" : statusOf(whole?.exit)
+      let status: Status = statusOf(whole?.exit)
+      // A step that did its work and then gave no patch is undone too, but its failure matters more.
+      if (undone && status !== "failed") status = "undone"
       if (status === "pending" && !open) {
         status = marks.length === 0 ? "skipped" : place.kind === "detach" ? "pending" : "cancelled"
       }

@@ -55,6 +55,9 @@ const fieldsOf = (ast: SchemaAST.AST): Array<readonly [name: string, optional: b
   if (ast._tag === "Objects") {
     return ast.propertySignatures.map(({ name, type }) => [String(name), SchemaAST.isOptional(type)])
   }
+  // A class is a declaration over the struct of its fields, and is encoded as that struct.
+  const struct = ast._tag === "Declaration" && ast.encoding?.[0].to._tag === "Objects" && ast.typeParameters[0]
+  if (struct) return fieldsOf(struct)
   if (ast._tag === "Suspend") return fieldsOf(ast.thunk())
   if (ast._tag !== "Union") return []
   const members = ast.types.map((member) => new Map(fieldsOf(member)))
@@ -63,9 +66,7 @@ const fieldsOf = (ast: SchemaAST.AST): Array<readonly [name: string, optional: b
 }
 
 const inputKeys = (input: Schema.Constraint | undefined, by: Place): Keys => {
-  // A class is a declaration over the struct of its fields.
-  const ast = input && ("fields" in input && input.ast._tag === "Declaration" ? input.ast.typeParameters[0] : input.ast)
-  const fields = ast ? fieldsOf(ast) : []
+  const fields = input ? fieldsOf(input.ast) : []
   return new Map(fields.map(([key, optional]) => [key, { by, unless: optional ? "the field is optional" : undefined }]))
 }
 

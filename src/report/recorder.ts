@@ -25,6 +25,9 @@ const kept = (mark: Mark, exit: Exit.Exit<unknown, unknown>): Exit.Exit<unknown,
   return mark.role === "items" ? Exit.succeed((exit.value as ReadonlyArray<unknown>).length) : Exit.void
 }
 
+// Without handling, the one call of a part's function says nothing that the part does not.
+const isHandled = ({ node }: Place): boolean => node?._tag === "Step" && node.handling !== undefined
+
 /** Records one run. */
 export class Recorder implements Seam, Watch {
   readonly marks: Array<Mark> = []
@@ -74,7 +77,8 @@ export class Recorder implements Seam, Watch {
     return this.around(place, "part", 1, task)
   }
 
-  readonly call = <A>({ attempt, place, role }: Call, task: Task<A>): Task<A> => this.around(place, role, attempt, task)
+  readonly call = <A>({ attempt, place, role }: Call, task: Task<A>): Task<A> =>
+    role === "run" && !isHandled(place) ? task : this.around(place, role, attempt, task)
 
   readonly attempt = <A>(place: Place, n: number, task: Task<A>): Task<A> => this.around(place, "run", n, task)
 

@@ -20,7 +20,7 @@ export const nested = (levels, core = () => undefined, options = {}) => {
 }
 
 /** One long row of steps. */
-export const row = (steps, options = (_) => ({})) => {
+export const row = (steps, options = () => ({})) => {
   let workflow = Workflow.make("Long")
   for (let i = 0; i < steps; i++) workflow = workflow.step(`s${i}`, () => undefined, options(i))
   return workflow
