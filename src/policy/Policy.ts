@@ -58,7 +58,7 @@ export interface Policy<Item, P = Item, Out = {}, E = never, R = never, GateE = 
   >(
     name: string,
     body: F | S.Hint<P>,
-    options?: O & S.OptionsFor<P, F, NoInfer<K>> & S.Known<K, S.OptionsFor<P, F, never>>
+    options?: O & NoInfer<S.OptionsFor<P, F, K>> & S.Known<K, S.OptionsFor<P, F, never>>
   ): Policy<
     Item,
     T.Merge<P, S.PatchWith<S.BodyPatches<F>, O>>,
@@ -107,7 +107,7 @@ export interface Policy<Item, P = Item, Out = {}, E = never, R = never, GateE = 
   >(
     name: string,
     body: F | S.Hint<T.Merge<P, Out>>,
-    options?: O & S.OptionsFor<T.Merge<P, Out>, F, NoInfer<K>> & S.Known<K, S.OptionsFor<T.Merge<P, Out>, F, never>>
+    options?: O & NoInfer<S.OptionsFor<T.Merge<P, Out>, F, K>> & S.Known<K, S.OptionsFor<T.Merge<P, Out>, F, never>>
   ): Policy<
     Item,
     P,

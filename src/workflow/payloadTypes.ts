@@ -74,7 +74,6 @@ type OrEmpty<V> = V extends object ? V : {}
 export type PatchesOf<T> = 0 extends 1 & T ? {} : OrEmpty<ValueOf<T>>
 
 type Same<A, B> = [A] extends [B] ? ([B] extends [A] ? true : false) : false
-type Written<P, Q, K extends keyof P & keyof Q> = {} extends Pick<Q, K> ? Required<P>[K] | Required<Q>[K] : Q[K]
 type Retyped<P, Q, K = keyof P & keyof Q> = K extends keyof P & keyof Q
   ? {} extends Pick<Q, K>
     ? Required<Q>[K] extends P[K]
@@ -84,27 +83,46 @@ type Retyped<P, Q, K = keyof P & keyof Q> = K extends keyof P & keyof Q
       ? never
       : K
   : never
-type Added<P, Q> = [keyof Q] extends [keyof P] ? unknown : { [K in keyof Q as Exclude<K, keyof P>]: Q[K] }
-type Rewritten<P, Q, R extends keyof P & keyof Q> = {
-  [K in keyof P as K extends R & RequiredKey<Q> ? never : K]: K extends R ? Written<P, Q, K> : P[K]
-} & { [K in R & RequiredKey<Q>]: Q[K] }
+
+// Key remapping (`as`) is avoided below: the compiler works out its keys anew at every use, through every earlier step.
+// Reading `P[keyof P]` settles the fields now, so that a later read need not go down through all the steps before.
+type Without<P, K> = [P[keyof P]] extends [unknown] ? Pick<P, Exclude<keyof P, K>> : never
+type Added<P, Q> = [keyof Q] extends [keyof P] ? unknown : Without<Q, keyof P>
+type Unsure<P, Q, K extends keyof P & keyof Q> = [K] extends [never] ? unknown : Widened<Pick<P, K>, Q>
+type Widened<Old, Q> = { [K in keyof Old]: Required<Old>[K] | Value<Q, K> }
+type Rewritten<P, Q, R extends keyof P & keyof Q> = Without<P, R> &
+  Pick<Q, R & RequiredKey<Q>> &
+  Unsure<P, Q, Exclude<R, RequiredKey<Q>>>
 type Overwrite<P, Q> = P extends unknown
   ? [Retyped<P, Q>] extends [never]
     ? P & Added<P, Q>
     : Rewritten<P, Q, Retyped<P, Q> & keyof P & keyof Q> & Added<P, Q>
   : never
 
-/** The payload `P` after the patch `Q`. */
-export type Merge<P, Q> = [keyof Q] extends [never]
+/**
+ * The payload `P` after the patch `Q`. The look-up waits until `Q` is known, which keeps the compiler from trying to
+ * infer `Q` through every field of `P`.
+ */
+export type Merge<P, Q> = { readonly now: Merged<P, Q> }[[Q] extends [unknown] ? "now" : never]
+type Merged<P, Q> = [keyof Q] extends [never]
   ? P
   : [AnyKey<P> & keyof Q] extends [never]
     ? ([P] extends [void] ? unknown : P) & Q
     : Overwrite<P, Q>
 
 /** The patch that turns the payload `P` into `Next`. */
-export type Changes<P, Next> = {
-  [K in keyof Next as K extends keyof P ? (Same<Pick<P, K>, Pick<Next, K>> extends true ? never : K) : K]: Next[K]
-}
+export type Changes<P, Next> = Pick<
+  Next,
+  (Exclude<keyof Next, keyof P> | Differing<P, Next, Suspects<P, Next>>) & keyof Next
+>
+
+// Mostly `Next` is `P` with more intersected, and then the fields of `P` need no comparing.
+type Suspects<P, Next> = [Next] extends [P & (infer More)] ? keyof More : keyof Next
+type Differing<P, Next, K> = K extends keyof P & keyof Next
+  ? Same<Pick<P, K>, Pick<Next, K>> extends true
+    ? never
+    : K
+  : never
 
 /** The fields that more than one of the patches in the record `Patches` would add to `P`. */
 export type Contested<P, Patches> = string extends keyof Patches

@@ -90,7 +90,7 @@ export interface Steps<B extends Builds, P, E, R> extends Built<P, E, R>, Pipeab
   >(
     name: string,
     body: F | S.Hint<P>,
-    options?: O & S.OptionsFor<P, F, NoInfer<K>> & S.Known<K, S.OptionsFor<P, F, never>>
+    options?: O & NoInfer<S.OptionsFor<P, F, K>> & S.Known<K, S.OptionsFor<P, F, never>>
   ): Next<
     B,
     T.Merge<P, S.PatchWith<S.BodyPatches<F>, O, T.DefaultsOf<P>>>,

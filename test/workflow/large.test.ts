@@ -1,0 +1,50 @@
+import { afterAll, expect, it } from "@effect/vitest"
+import { spawnSync } from "node:child_process"
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { join, resolve } from "node:path"
+
+mkdirSync(".tmp", { recursive: true })
+const cwd = mkdtempSync(resolve(".tmp/types-"))
+afterAll(() => rmSync(cwd, { recursive: true }))
+
+const range = (size: number) => Array.from({ length: size }, (_, i) => i)
+const types = ["number", "string", "boolean"]
+const values = ["1", '""', "true as boolean"]
+
+/** Every third step also writes `state`, with another type every twelfth. Every fifth can fail and be undone. */
+const step = (i: number) => {
+  const patch = `{ f${i}: p.${i === 0 ? "n" : `f${i - 1}`} + 1${i % 3 === 0 ? `, state: ${values[Math.floor(i / 12) % 3]}` : ""} }`
+  return i % 5 === 0
+    ? `.step("${i}", (p) => fallible("e${i}", ${patch}), { undo: (p) => p.f${i} })`
+    : `.step("${i}", (p) => (${patch}))`
+}
+
+const program = `
+  import type { Effect } from "effect"
+  import { Workflow } from "effect-switchyard"
+  declare const fallible: <const E, A>(error: E, value: A) => Effect.Effect<A, E>
+  type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
+
+  const run = Workflow.make<{ n: number }>("Large")
+    ${range(100).map(step).join("\n")}
+    .parallel("wide", { ${range(50).map((i) => `b${i}: (b) => b.step("s", (p) => fallible("b${i}", { g${i}: String(p.f99) }))`)} })
+    .run({ n: 0 })
+
+  export const payload: Same<Effect.Success<typeof run>, {
+    n: number, state: ${types[Math.floor(99 / 12) % 3]}, ${range(100).map((i) => `f${i}: number`)}, ${range(50).map((i) => `g${i}: string`)}
+  }> = true
+  export const errors: Same<Effect.Error<typeof run>,
+    Workflow.RollbackFailed | ${[...range(20).map((i) => `"e${i * 5}"`), ...range(50).map((i) => `"b${i}"`)].join(" | ")}
+  > = true`
+
+it("keeps exact types through 100 steps and 50 branches, with a bounded amount of work for the compiler", () => {
+  writeFileSync(join(cwd, "large.ts"), program)
+  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*.ts"] }))
+  const { status, stdout } = spawnSync(
+    resolve("node_modules/.bin/tsc"),
+    ["--extendedDiagnostics", "--singleThreaded"],
+    { cwd, encoding: "utf8" }
+  )
+  expect(status, stdout).toBe(0)
+  expect(Number(/Instantiations: +(\d+)/.exec(stdout)![1])).toBeLessThan(1_500_000)
+})
