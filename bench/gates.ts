@@ -3,7 +3,7 @@ import { LogicEngine } from "json-logic-engine"
 import { Engine } from "json-rules-engine"
 import { Effect } from "effect"
 import { Gate, Policy } from "../dist/index.js"
-import { awaited, compare, inEffect, target } from "./measure.ts"
+import { awaited, compare, target } from "./measure.ts"
 
 type Item = Record<string, number>
 const fields = Array.from({ length: 10 }, (_, i) => `f${i}`)
@@ -38,7 +38,12 @@ const count = (n: number, yes: boolean): number => (admitted = (n === 0 ? 0 : ad
 const times = await compare(
   "Ten gates",
   {
-    switchyard: inEffect((n) => Effect.map(policy.run(item(n)), (outcome) => count(n, outcome._tag === "Processed"))),
+    switchyard: (times) => {
+      let n = 0
+      const step = (outcome: Policy.Outcome<Item>) => count(n++, outcome._tag === "Processed")
+      const loop = Effect.whileLoop({ while: () => n < times, body: () => policy.run(item(n)), step })
+      return Effect.runPromise(Effect.map(loop, () => admitted))
+    },
     "json-logic-engine, compiled, awaited": async (times) => {
       for (let n = 0; n < times; n++) count(n, await logic(item(n)))
       return admitted

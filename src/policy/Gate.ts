@@ -2,13 +2,12 @@
  * Gates decide whether a policy takes an item. With Reject < Continue < Accept, `and` is the minimum and `or` the
  * maximum. A gate that fails or throws is an error, never a rejection.
  */
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Pipeable from "effect/Pipeable"
-import * as Result from "effect/Result"
-import { toTask } from "../resilience/outcome.ts"
+import type * as Result from "effect/Result"
 import { aFunction, labelOf } from "../workflow/nodes.ts"
-import type { Code, GateNode } from "../workflow/plan.ts"
+import type { GateNode } from "../workflow/plan.ts"
 import type { InRun } from "../workflow/line.ts"
 import { gateOf, GateId, type Hint, type Typed } from "./gateNode.ts"
 import type { Verdict } from "./verdict.ts"
@@ -30,33 +29,27 @@ type Gives<A, E, R> = A | Result.Result<A, E> | Effect.Effect<A, E, R>
 const wrap = (node: GateNode): never =>
   Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
 
-const leaf = (name: string, code: Code): never => {
+const leaf = (name: string, test: unknown, passes: unknown, read: (value: unknown) => Verdict | undefined): never => {
   if (typeof name !== "string" || name === "") throw new RangeError("A gate needs a name")
-  return wrap({ _tag: "Test", name, code })
+  return wrap({ _tag: "Test", name, code: aFunction(labelOf("gate", name), test), passes, read })
 }
+
+const asVerdict = (value: unknown): Verdict | undefined =>
+  value === "Continue" || value === "Accept" || value === "Reject" ? value : undefined
 
 /** Makes a gate from a function that gives a verdict: plainly, as a `Result` or as an `Effect`. */
 export const make = <Item, E = never, R = never>(
   name: string,
   verdict: (item: Item) => Gives<Verdict, E, R>
-): Gate<Item, E, Exclude<R, InRun>> => leaf(name, aFunction(labelOf("gate", name), verdict))
+): Gate<Item, E, Exclude<R, InRun>> => leaf(name, verdict, "Continue", asVerdict)
 
 type FromTest = <Item, E = never, R = never>(
   name: string,
   test: (item: Item) => Gives<boolean, E, R>
 ) => Gate<Item, E, Exclude<R, InRun>>
 
-const fromTest = (name: string, given: unknown, yes: Verdict, no: Verdict): never => {
-  const test = aFunction(labelOf("gate", name), given)
-  // Anything but a boolean is passed on as what it is not, a verdict, and refused there under the gate's path.
-  const verdict = (value: unknown): unknown =>
-    value === true ? yes : value === false ? no : typeof value === "string" ? `${value} (text)` : value
-  return leaf(name, (item) => {
-    const value = test(item)
-    if (typeof value === "boolean") return value ? yes : no
-    return Effect.isEffect(value) || Result.isResult(value) ? Effect.map(toTask(value), verdict) : verdict(value)
-  })
-}
+const fromTest = (name: string, test: unknown, yes: Verdict, no: Verdict): never =>
+  leaf(name, test, yes === "Continue", (value) => (value === true ? yes : value === false ? no : undefined))
 
 /** Rejects an item that passes the test, and otherwise continues. */
 export const rejectIf: FromTest = (name, test) => fromTest(name, test, "Reject", "Continue")

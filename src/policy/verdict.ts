@@ -15,6 +15,7 @@ export type Verdict = "Continue" | "Accept" | "Reject"
 export type Answer = "Continue" | "Accept" | { readonly rejectedBy: string }
 
 type Asked = Answer | Task<Answer>
+type Test = Extract<GateNode, { readonly _tag: "Test" }>
 type Operator = Extract<GateNode, { readonly operands: unknown }>
 
 /** The verdict in an answer. */
@@ -26,9 +27,14 @@ export const gatePlace = (parent: Place, gate: GateNode, position: number): Plac
     ? placeIn(parent, "gate", gate.name, parent.kind === "gate" ? position : undefined)
     : placeIn(parent, "gate", gate._tag, position)
 
-const asVerdict = (value: unknown, place: Place): Verdict => {
-  if (value === "Continue" || value === "Accept" || value === "Reject") return value
-  throw badReturn(place, value, 'return "Continue", "Accept" or "Reject" (for rejectIf and its like, true or false)')
+const asVerdict = (gate: Test, value: unknown, place: Place): Verdict => {
+  const verdict = gate.read(value)
+  if (verdict !== undefined) return verdict
+  throw badReturn(
+    place,
+    value,
+    `return ${gate.passes === "Continue" ? '"Continue", "Accept" or "Reject"' : "true or false"}`
+  )
 }
 
 const answer = (gate: GateNode, verdict: Verdict): Answer =>
@@ -70,16 +76,16 @@ const operate = (gate: Operator, line: Line, place: Place, depth: number): Asked
   })
 }
 
-const settle = (gate: GateNode, value: unknown, place: Place): Asked =>
+const settle = (gate: Test, value: unknown, place: Place): Asked =>
   Effect.isEffect(value) || Result.isResult(value)
-    ? Effect.map(toTask(value), (given) => answer(gate, asVerdict(given, place)))
-    : answer(gate, asVerdict(value, place))
+    ? Effect.map(toTask(value), (given) => answer(gate, asVerdict(gate, given, place)))
+    : answer(gate, asVerdict(gate, value, place))
 
 const ask = (gate: GateNode, line: Line, parent: Place, position: number, depth: number): Asked => {
   const place = gatePlace(parent, gate, position)
   if (gate._tag === "Test") {
     if (line.run.seam === undefined) return settle(gate, gate.code(line.payload), place)
-    const verdict = invoke(line, place, "run", gate.code, line.payload, asVerdict)
+    const verdict = invoke(line, place, "run", gate.code, line.payload, (value) => asVerdict(gate, value, place))
     return part(
       line,
       place,
@@ -103,7 +109,7 @@ const decideFrom = (gates: ReadonlyArray<GateNode>, start: number, line: Line): 
     let asked: Asked
     if (direct && gate._tag === "Test") {
       const value = gate.code(line.payload)
-      if (value === "Continue") continue
+      if (value === gate.passes) continue
       asked = settle(gate, value, gatePlace(line.place, gate, i))
     } else asked = ask(gate, line, line.place, i, 0)
 

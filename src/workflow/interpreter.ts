@@ -3,15 +3,15 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import { type Task, toTask } from "../resilience/outcome.ts"
+import { complete, isGuarded, runStep } from "./attempt.ts"
 import { runDetach, runGroup, runLocal, runLoop, runWait, runWhen } from "./blocks.ts"
 import { runNested } from "./lifecycle.ts"
 import { type Line, part, type Walk } from "./line.ts"
 import { runForEach, runParallel } from "./parallel.ts"
-import { isPlain, mergePlain } from "./payload.ts"
+import { type Fields, isPlain, mergePlain } from "./payload.ts"
 import { placeOf } from "./place.ts"
 import type { Node, StepNode } from "./plan.ts"
 import type { Watch } from "./seam.ts"
-import { complete, runStep } from "./attempt.ts"
 
 /** After this many steps without a pause, the loop lets other fibers run, so that a long run can be interrupted. */
 const stepsBetweenPauses = 2048
@@ -41,70 +41,88 @@ const runNode = (node: Node, line: Line): Task => {
   }
 }
 
+/** What a step returned, with the wrapping taken off a `Result` or an `Effect` that has already succeeded. */
+const unwrapped = (outcome: unknown): unknown => {
+  if ((outcome as { readonly _tag?: unknown } | null)?._tag !== "Success") return outcome
+  const value = Exit.isExit(outcome)
+    ? (outcome as Exit.Success<unknown>).value
+    : Result.isResult(outcome)
+      ? (outcome as Result.Success<unknown, never>).success
+      : outcome
+  return isUnfinished(value) ? outcome : value
+}
+
+const isUnfinished = (value: unknown): boolean => Effect.isEffect(value) || Result.isResult(value)
+
+// The loop below again, for a seam that looks on. Whatever could go wrong is left to `runStep`, where it sees that too.
 const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean): Task | undefined => {
   const place = placeOf(line.place, node)
   watch.began(place, follows)
   let value: unknown
   try {
-    value = node.code(line.payload)
+    value = unwrapped(node.code(line.payload))
   } catch (defect) {
     return runStep(node, line, Effect.die(defect))
   }
-  if (value !== undefined && !isPatch(value)) {
-    if (Exit.isExit(value) && value._tag === "Success") value = value.value
-    else if (Result.isResult(value) && value._tag === "Success") value = value.success
-    else return runStep(node, line, toTask(value))
-    if (value !== undefined && !isPlain(value)) return runStep(node, line, Effect.succeed(value))
-  }
-  if (value !== undefined) {
-    if (!isPlain(line.payload)) return runStep(node, line, Effect.succeed(value))
-    line.payload = mergePlain(line.payload, value as {})
-  }
+  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) return runStep(node, line, toTask(value))
+  if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
   if (node.undo) complete(node, line, undefined, place)
   watch.finished(place)
   return undefined
 }
 
-const walkFrom = (nodes: ReadonlyArray<Node>, start: number, line: Line): Task | undefined => {
-  const direct = line.run.seam === undefined
-  let plain = isPlain(line.payload)
+/** Takes in any value at all, and says whether the payload is then still one that `mergePlain` can copy. */
+const completeSlowly = (node: StepNode, line: Line, value: unknown): boolean => {
+  complete(node, line, value)
+  return isPlain(line.payload)
+}
+
+/** Goes on after a step that returned unfinished work. Its options cost nothing unless that work fails. */
+const resume = (task: Task, nodes: ReadonlyArray<Node>, at: number, line: Line, plain: boolean): Task => {
+  const node = nodes[at] as StepNode
+  if (isGuarded(node)) return thenFrom(runStep(node, line, task), nodes, at + 1, line)
+  const onSuccess = (patch: unknown): Task => {
+    if (plain && isPlain(patch)) line.payload = mergePlain(line.payload, patch)
+    else if (patch !== undefined) plain = completeSlowly(node, line, patch)
+    return walkFrom(nodes, at + 1, line, plain) ?? Effect.void
+  }
+  if (node.handling === undefined) return Effect.flatMap(task, onSuccess)
+  return Effect.matchCauseEffect(task, {
+    onSuccess,
+    onFailure: (cause) => thenFrom(runStep(node, line, Effect.failCause(cause)), nodes, at + 1, line)
+  })
+}
+
+const walkFrom = (nodes: ReadonlyArray<Node>, start: number, line: Line, plain: boolean): Task | undefined => {
+  const { seam } = line.run
   for (let i = start; i < nodes.length; i++) {
     if (i - start === stepsBetweenPauses) return thenFrom(Effect.yieldNow, nodes, i, line)
     const node = (line.node = nodes[i]!)
-    if (!direct || node._tag !== "Step" || !node.direct) {
-      const watch = line.run.seam?.watch
-      const rest =
-        watch && node._tag === "Step" && node.direct ? runWatched(node, line, watch, i > start) : runNode(node, line)
+    if (node._tag !== "Step" || !node.direct) return thenFrom(runNode(node, line), nodes, i + 1, line)
+    if (seam !== undefined) {
+      const rest = seam.watch ? runWatched(node, line, seam.watch, i > start) : runStep(node, line)
       if (rest === undefined) continue
       return thenFrom(rest, nodes, i + 1, line)
     }
 
     let value = node.code(line.payload)
 
-    if (value !== undefined && !isPatch(value)) {
-      if (Exit.isExit(value) && value._tag === "Success") value = value.value
-      else if (Result.isResult(value) && value._tag === "Success") value = value.success
-      else if (Effect.isEffect(value) || Result.isResult(value)) {
-        const task = Effect.isEffect(value) ? (value as Task) : Effect.fromResult(value)
-        if (node.handling || node.undo || node.onCancel) return thenFrom(runStep(node, line, task), nodes, i + 1, line)
-        return Effect.flatMap(task, (patch) => {
-          if (plain && isPlain(patch)) line.payload = mergePlain(line.payload, patch)
-          else if (patch !== undefined) complete(node, line, patch)
-          return walkFrom(nodes, i + 1, line) ?? Effect.void
-        })
-      }
-      if (value !== undefined && !isPlain(value)) plain = false
+    let simple = value === undefined || isPlain(value)
+    if (!simple) {
+      value = unwrapped(value)
+      simple = value === undefined || isPlain(value)
+      if (!simple && isUnfinished(value)) return resume(toTask(value), nodes, i, line, plain)
     }
-    if (!plain || node.undo) complete(node, line, value)
-    else if (value !== undefined) line.payload = mergePlain(line.payload, value as {})
+    if (!simple || !plain || node.undo) plain = completeSlowly(node, line, value)
+    else if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
   }
   return undefined
 }
 
-const isPatch = (value: unknown): boolean => isPlain(value) && !(Effect.TypeId in value)
-
 const thenFrom = (task: Task, nodes: ReadonlyArray<Node>, next: number, line: Line): Task =>
-  next === nodes.length ? task : Effect.flatMap(task, () => walkFrom(nodes, next, line) ?? Effect.void)
+  next === nodes.length
+    ? task
+    : Effect.flatMap(task, () => walkFrom(nodes, next, line, isPlain(line.payload)) ?? Effect.void)
 
 /** Runs nodes in order on a line. */
-export const walk: Walk = (nodes, line) => walkFrom(nodes, 0, line)
+export const walk: Walk = (nodes, line) => walkFrom(nodes, 0, line, isPlain(line.payload))

@@ -1,4 +1,5 @@
 /** Patches, and how they become a new payload. No payload is ever changed. */
+import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { describe, type Place } from "./place.ts"
@@ -6,27 +7,33 @@ import { describe, type Place } from "./place.ts"
 /** A payload or a patch. */
 export type Fields = Readonly<Record<PropertyKey, unknown>>
 
+// Measured against the alternatives, `in` and plain property reads among them, with a hundred workflows alive.
+const { hasOwnProperty } = Object.prototype
+
 /**
- * Whether `Object.assign` copies this value faithfully. It would drop a class, and it would turn an own `__proto__`
- * key, which `JSON.parse` can make, into a prototype.
+ * Whether this is plain data that `Object.assign` copies faithfully. It would drop a class, and it would turn an own
+ * `__proto__` key, which `JSON.parse` can make, into a prototype. Some Effects are plain objects too.
  */
 export const isPlain = (value: unknown): value is Fields =>
   typeof value === "object" &&
   value !== null &&
   Object.getPrototypeOf(value) === Object.prototype &&
-  !Object.hasOwn(value, "__proto__")
+  !hasOwnProperty.call(value, "__proto__") &&
+  !hasOwnProperty.call(value, Effect.TypeId)
 
 /** Merges a plain patch into a plain payload. */
 export const mergePlain = (payload: unknown, patch: Fields): Fields => Object.assign(Object.assign({}, payload), patch)
 
 const typeName = (value: unknown): string =>
-  Option.isOption(value)
-    ? "Option"
-    : Result.isResult(value)
-      ? "Result"
-      : typeof (value as PromiseLike<unknown> | undefined)?.then === "function"
-        ? "Promise"
-        : Object.prototype.toString.call(value).slice(8, -1)
+  Effect.isEffect(value)
+    ? "Effect"
+    : Option.isOption(value)
+      ? "Option"
+      : Result.isResult(value)
+        ? "Result"
+        : typeof (value as PromiseLike<unknown> | undefined)?.then === "function"
+          ? "Promise"
+          : Object.prototype.toString.call(value).slice(8, -1)
 
 const holdsFields = (value: unknown): value is Fields => isPlain(value) || typeName(value) === "Object"
 

@@ -155,7 +155,15 @@ export interface Finalizer {
 
 /** A gate: a test of the item, or an operator over other gates. */
 export type GateNode =
-  | { readonly _tag: "Test"; readonly name: string; readonly code: Code }
+  | {
+      readonly _tag: "Test"
+      readonly name: string
+      /** The user's function, and the value of it that means Continue. */
+      readonly code: Code
+      readonly passes: unknown
+      /** Turns the function's value into a verdict, or into `undefined` if it is none. */
+      readonly read: (value: unknown) => "Continue" | "Accept" | "Reject" | undefined
+    }
   | {
       readonly _tag: "and" | "or" | "xor" | "not" | "parallel"
       readonly name: string
