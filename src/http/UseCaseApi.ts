@@ -13,6 +13,7 @@ import * as HttpApiGroup from "effect/http-api/HttpApiGroup"
 import * as HttpApiMiddleware from "effect/http-api/HttpApiMiddleware"
 import * as HttpApiSchema from "effect/http-api/HttpApiSchema"
 import type * as HttpRouter from "effect/http/HttpRouter"
+import { MaxBodySize } from "effect/http/HttpServerRequest"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
@@ -38,6 +39,9 @@ interface Served {
 
 /** The annotation by which `layer` knows what `group` worked out, after any prefix or middleware. */
 const Served = Context.Service<Served>("effect-switchyard/UseCaseApi/Served")
+
+/** The annotation that holds a group's `bodyLimit`. */
+const BodyLimit = Context.Service<ByteSize.ByteSize>("effect-switchyard/UseCaseApi/BodyLimit")
 
 /** Innermost on each endpoint, so that the API's own middleware can refuse a request before its body is read. */
 class Boundary extends HttpApiMiddleware.Service<Boundary>()("effect-switchyard/UseCaseApi/Boundary") {}
@@ -98,12 +102,13 @@ export const group = <
       success,
       error: errors
     })
-      .annotate(Served, { useCase, layout, guard: boundary(useCase, bodyLimit) })
+      .annotate(Served, { useCase, layout, guard: boundary(useCase) })
       .middleware(Boundary)
   })
   knownOptions(`${what}: routes`, options.routes ?? {}, [...taken.values()])
   knownOptions(`${what}: statuses`, statuses, [...tags])
-  const empty = HttpApiGroup.make(useCases.name) as unknown as HttpApiGroup.Top
+  const bare = HttpApiGroup.make(useCases.name) as unknown as HttpApiGroup.Top
+  const empty = bodyLimit === undefined ? bare : bare.annotate(BodyLimit, ByteSize.bytes(bodyLimit))
   // The one border between endpoints made in a loop and their exact types.
   return endpoints.reduce((made, endpoint) => made.add(endpoint), empty) as never
 }
@@ -153,10 +158,10 @@ export const layer = <
 > => {
   const what = `UseCaseApi.layer(${JSON.stringify(useCases.name)})`
   const top = api as unknown as HttpApi.Top
-  const endpoints = Object.hasOwn(top.groups, useCases.name) ? top.groups[useCases.name]!.endpoints : undefined
-  if (endpoints === undefined) throw new RangeError(`${what}: add UseCaseApi.group of these use cases to the API`)
+  const defined = Object.hasOwn(top.groups, useCases.name) ? top.groups[useCases.name] : undefined
+  if (defined === undefined) throw new RangeError(`${what}: add UseCaseApi.group of these use cases to the API`)
   const byName = new Map<string, UseCase.Any>(useCases.useCases.map((useCase) => [useCase.name, useCase]))
-  const handlers = Object.values(endpoints).map(({ annotations, identifier }) => {
+  const handlers = Object.values(defined.endpoints).map(({ annotations, identifier }) => {
     const served = Context.getOrUndefined(annotations, Served)
     const useCase = byName.get(identifier)
     if (served === undefined || useCase?.[TypeId] !== served.useCase[TypeId]) {
@@ -171,9 +176,14 @@ export const layer = <
     Boundary,
     (app, { endpoint }) => Context.getUnsafe(endpoint.annotations, Served).guard(app) as typeof app
   )
+  // In the group's own context the limit costs a request nothing, and it also binds middleware that reads the body.
+  const limit = Layer.effect(
+    MaxBodySize,
+    MaxBodySize.useSync((own) => Context.getOrUndefined(defined.annotations, BodyLimit) ?? own ?? ByteSize.mebibytes(1))
+  )
   return HttpApiBuilder.group(
     top,
     useCases.name,
     (unhandled) => unhandled.handleAll(Object.fromEntries(handlers) as never) as never
-  ).pipe(Layer.provide(guards)) as never
+  ).pipe(Layer.provide([guards, limit])) as never
 }

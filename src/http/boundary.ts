@@ -1,11 +1,10 @@
 /** Decides what may leave the process: a declared error without its cause, a standard error, or a bare 500. */
-import * as ByteSize from "effect/ByteSize"
 import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as ErrorReporter from "effect/ErrorReporter"
-import * as Exit from "effect/Exit"
+import type * as Fiber from "effect/Fiber"
 import { HttpApiSchemaError } from "effect/http-api/HttpApiError"
 import * as HttpEffect from "effect/http/HttpEffect"
 import { isHttpServerError } from "effect/http/HttpServerError"
@@ -20,7 +19,15 @@ import { InvalidInput, invalidInput } from "../usecase/errors.ts"
 import type { Any } from "../usecase/UseCase.ts"
 import { BodyTooLarge, InternalError, TimedOut, TooManyRequests, Unavailable } from "./errors.ts"
 
-const mebibyte = 1024 * 1024
+/** An error that may be told. It passes the logger as a value, so that only the others are logged. */
+class Told {
+  readonly error: unknown
+  constructor(error: unknown) {
+    this.error = error
+  }
+}
+
+const limitOf = (fiber: Fiber.Fiber<unknown, unknown>): number => Number(fiber.getRef(MaxBodySize) ?? Infinity)
 
 const waiting = (Refusal: typeof TooManyRequests | typeof Unavailable, wait: Duration.Duration): Task => {
   const retryAfterSeconds = Math.max(1, Math.ceil(Duration.toSeconds(wait)))
@@ -49,7 +56,7 @@ const withoutCause = (error: unknown): ReadonlyArray<unknown> => {
 }
 
 /** Makes the guard around the decoding, running and encoding of one use case. */
-export const boundary = (useCase: Any, bodyLimit: number | undefined): ((app: Task) => Task) => {
+export const boundary = (useCase: Any): ((app: Task) => Task) => {
   const encode = Schema.encodeUnknownEffect(Schema.toCodecJson(useCase.error))
   const message = `${useCase.name} failed`
 
@@ -71,22 +78,23 @@ export const boundary = (useCase: Any, bodyLimit: number | undefined): ((app: Ta
     return standard(error) ?? Effect.catch(Effect.firstSuccessOf(forms), () => Effect.failCause(cause))
   }
 
-  return (app) =>
-    Effect.withFiber((fiber) => {
-      const limit = bodyLimit ?? Number(fiber.getRef(MaxBodySize) ?? mebibyte)
+  const tell = (cause: Cause.Cause<unknown>): Task =>
+    Effect.withFiber((fiber) => Effect.map(answerFor(cause, limitOf(fiber)), (error) => new Told(error)))
+
+  const outcomes = {
+    onSuccess: (value: unknown): Task => (value instanceof Told ? Effect.fail(value.error) : Effect.succeed(value)),
+    onFailure: (cause: Cause.Cause<unknown>): Task =>
+      Cause.hasInterruptsOnly(cause)
+        ? Effect.failCause(cause)
+        : Effect.andThen(ErrorReporter.report(cause), Effect.fail(new InternalError()))
+  }
+
+  return (app) => {
+    const guarded = Effect.matchCauseEffect(logIfFailed(Effect.catchCause(app, tell), message), outcomes)
+    return Effect.withFiber((fiber) => {
+      const limit = limitOf(fiber)
       const { headers } = Context.getUnsafe(fiber.context, HttpServerRequest)
-      if (Number(headers["content-length"]) > limit) return Effect.fail(new BodyTooLarge({ limit }))
-      // What may be told passes the logger as a value, so that only the rest is logged, and that only once.
-      const told = Effect.matchCauseEffect(Effect.provideService(app, MaxBodySize, ByteSize.bytes(limit)), {
-        onSuccess: (response) => Effect.succeed(Exit.succeed(response)),
-        onFailure: (cause): Task<Exit.Exit<unknown, unknown>> => Effect.map(answerFor(cause, limit), Exit.fail)
-      })
-      return Effect.matchCauseEffect(logIfFailed(told, message), {
-        onSuccess: (exit): Task => exit,
-        onFailure: (cause): Task =>
-          Cause.hasInterruptsOnly(cause)
-            ? Effect.failCause(cause)
-            : Effect.andThen(ErrorReporter.report(cause), Effect.fail(new InternalError()))
-      })
+      return Number(headers["content-length"]) > limit ? Effect.fail(new BodyTooLarge({ limit })) : guarded
     })
+  }
 }

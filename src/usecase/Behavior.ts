@@ -6,7 +6,6 @@
  */
 import * as Cause from "effect/Cause"
 import * as Clock from "effect/Clock"
-import * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
@@ -19,7 +18,7 @@ import { type Task, toTask } from "../resilience/outcome.ts"
 import { knownOptions, optionalFunction, positiveMillis, wholeNumber } from "../resilience/settings.ts"
 import { caching } from "./cache.ts"
 import { anEffect, type BehaviorId, link, links } from "./chain.ts"
-import { globalPrefix } from "./context.ts"
+import { globalContext } from "./context.ts"
 import { type InvalidInput, invalidInput } from "./errors.ts"
 import { resilient } from "./resilient.ts"
 
@@ -87,13 +86,9 @@ export const make = <Made extends Effect.Effect<unknown, unknown, unknown>, Inpu
   return link(name, (call, next) => code({ name: call.name, input: call.input }, next))
 }
 
-let layers = 0
-
 /** Puts behaviors around every use case. Several of these Layers add up, the first provided outermost. */
 export const layer = (...behaviors: ReadonlyArray<Behavior>): Layer.Layer<never> =>
-  Layer.succeedContext(
-    Context.makeUnsafe(new Map([[`${globalPrefix}${++layers}`, links("Behavior.layer", behaviors)]]))
-  )
+  Layer.succeedContext(globalContext(links("Behavior.layer", behaviors)))
 
 /**
  * Logs how each call ends and how long it took. A failure is written at its own level, and once however many use cases
@@ -122,9 +117,6 @@ export const logging = (
   )
 }
 
-const statusOf = (cause: Cause.Cause<unknown>): string =>
-  Cause.hasDies(cause) ? "died" : Cause.hasFails(cause) ? "failed" : "interrupted"
-
 /** Records each call's milliseconds in the histogram `switchyard_use_case_duration`, by `use_case` and `status`. */
 export const timing = (): Behavior => {
   const timer = Metric.timer("switchyard_use_case_duration", { description: "How long a use case took" })
@@ -132,7 +124,7 @@ export const timing = (): Behavior => {
     Clock.clockWith((clock) => {
       const started = clock.monotonicTimeNanosUnsafe()
       return Effect.onExit(next, (exit) => {
-        const status = exit._tag === "Success" ? "succeeded" : statusOf(exit.cause)
+        const status = exit._tag === "Success" ? "done" : Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
         const took = Duration.nanos(clock.monotonicTimeNanosUnsafe() - started)
         return Metric.update(Metric.withAttributes(timer, { use_case: call.name, status }), took)
       })

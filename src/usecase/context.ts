@@ -11,8 +11,17 @@ import type { Link } from "./chain.ts"
 export type Services = Context.Context<never>
 type Entries = ReadonlyMap<string, unknown>
 
-/** Each `Behavior.layer` has a key of its own under this prefix, so that merged Layers add up. */
-export const globalPrefix = "effect-switchyard/Behavior/global/"
+/** The services that a handler's Layer was built with. */
+export type Captured = ReadonlyArray<readonly [Context.Key<never, unknown>, unknown]>
+
+// Each `Behavior.layer` has a key of its own under this prefix, so that merged Layers add up.
+const globalPrefix = "effect-switchyard/Behavior/global/"
+const HasGlobals = Context.Reference("effect-switchyard/Behavior/HasGlobals", { defaultValue: () => false })
+let layers = 0
+
+/** The context of one `Behavior.layer`. */
+export const globalContext = (behaviors: ReadonlyArray<Link>): Services =>
+  Context.add(Context.makeUnsafe(new Map([[`${globalPrefix}${++layers}`, behaviors]])), HasGlobals, true)
 
 /** Present inside `Behavior.transaction`. It fits services that join the call later to the transaction. */
 export const Transaction: Context.Reference<((services: Services) => Services) | undefined> = Context.Reference<
@@ -32,23 +41,29 @@ export const inTransaction = (services: Services): boolean => {
 }
 
 /** What a handler keeps of its Layer's context: nothing that belongs to the building, or that each caller must bring. */
-export const capture = (built: Services, requires: ReadonlyArray<{ readonly key: string }>): Entries => {
+export const capture = (built: Services, requires: ReadonlyArray<{ readonly key: string }>): Captured => {
   const { CurrentLogSpans, CurrentStackFrame } = References
   const passing = [Scope.Scope, Layer.CurrentMemoMap, Tracer.ParentSpan, CurrentLogSpans, CurrentStackFrame]
   const dropped = new Set([...passing, Outliving, Transaction, Lent, ...requires].map(({ key }) => key))
-  return new Map([...built.mapUnsafe].filter(([key]) => !dropped.has(key) && !isSqlTransaction(key)))
+  return [...built.mapUnsafe]
+    .filter(([key]) => !dropped.has(key) && !isSqlTransaction(key))
+    .map(([key, service]) => [Context.Service<never, unknown>(key), service])
 }
 
+const absent = (): unknown => absent
+
 /** The caller's context, with each captured service that it lacks. */
-export const fill = (caller: Services, captured: Entries): Services => {
-  const present = caller.mapUnsafe
-  const lent = present.get(Lent.key) as Entries | undefined
-  const added = new Map<string, unknown>()
-  for (const [key, own] of captured) {
-    const theirs = present.get(key)
-    if (!present.has(key) || (theirs !== own && lent?.has(key) && lent.get(key) === theirs)) added.set(key, own)
+export const fill = (caller: Services, captured: Captured): Services => {
+  const lent = Context.get(caller, Lent)
+  let added: Map<string, unknown> | undefined
+  // One lookup each, because listing a request's context would copy it.
+  for (const [service, own] of captured) {
+    const { key } = service
+    const theirs = Context.getOrElse(caller, service, absent)
+    if (theirs === own) continue
+    if (theirs === absent || (lent?.has(key) && lent.get(key) === theirs)) (added ??= new Map()).set(key, own)
   }
-  if (added.size === 0) return caller
+  if (added === undefined) return caller
   const filled = Context.merge(caller, Context.makeUnsafe(added))
   const marked = Context.add(filled, Lent, lent ? new Map([...lent, ...added]) : added)
   return Context.get(caller, Transaction)?.(marked) ?? marked
@@ -57,6 +72,7 @@ export const fill = (caller: Services, captured: Entries): Services => {
 /** The behaviors of every `Behavior.layer` in a context, in the order provided. */
 export const globalsIn = (services: Services): Array<Link> => {
   const found: Array<Link> = []
+  if (!Context.get(services, HasGlobals)) return found
   services.mapUnsafe.forEach((value, key) => {
     if (key.startsWith(globalPrefix)) found.push(...(value as ReadonlyArray<Link>))
   })

@@ -74,8 +74,11 @@ const makeHandler = (
   const { input: schema, name, requires } = definition
   const captured = capture(built, requires)
   const run = attempt(definition, code)
-  // Contexts are immutable, so a caller that makes many calls pays for its context once.
-  const entered = new WeakMap<Services, { readonly services: Services; readonly globals: ReadonlyArray<Link> }>()
+  // Contexts are immutable, so a caller that makes many calls pays for its context once. Only the last is kept: a
+  // WeakMap of them all would carry every request past the young generation's collections.
+  let last:
+    | { readonly caller: Services; readonly services: Services; readonly globals: ReadonlyArray<Link> }
+    | undefined
 
   const handler: Handler = {
     definition,
@@ -83,12 +86,11 @@ const makeHandler = (
       for (let i = 0; i < expected.length; i++) {
         if (attached[i] !== expected[i]) return Effect.die(bypassed(name, expected[i]!))
       }
-      let entry = entered.get(caller)
-      if (entry === undefined) {
+      if (last?.caller !== caller) {
         const services = fill(caller, captured)
-        entered.set(caller, (entry = { services, globals: globalsIn(services) }))
+        last = { caller, services, globals: globalsIn(services) }
       }
-      const { globals, services } = entry
+      const { globals, services } = last
       const call: Invocation = { name, input, schema, requires, owner: handler }
       const task = through(globals, call, through(attached, call, through(own, call, run(input))))
       return services === caller ? task : Effect.setContext(task, services)

@@ -1,8 +1,9 @@
 /** The transaction behavior: the one file here that knows Effect's SQL modules. */
+import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as SqlClient from "effect/sql/SqlClient"
-import type { SqlError } from "effect/sql/SqlError"
+import { isSqlError } from "effect/sql/SqlError"
 import { DatabaseFailure } from "../data/Failure.ts"
 import { Background } from "../workflow/Background.ts"
 import { Outliving } from "../workflow/outliving.ts"
@@ -44,15 +45,11 @@ export const transaction = (): Behavior<unknown, DatabaseFailure, SqlClient.SqlC
         Effect.updateContext((services: Services) => inside(sql, services)),
         Effect.onError(() => Effect.sync(() => (failedInside = true)))
       )
-      return Effect.catchIf(
-        sql.withTransaction(body),
-        (_): _ is SqlError => !failedInside,
-        (cause) =>
-          DatabaseFailure.makeEffect({
-            reason: `The transaction of ${JSON.stringify(call.name)} could not begin or commit`,
-            canRetry: cause.isRetryable,
-            cause
-          }).pipe(Effect.orDie, Effect.flatMap(Effect.fail))
-      )
+      return Effect.catchCause(sql.withTransaction(body), (cause) => {
+        const error = Cause.squash(cause)
+        if (failedInside || !isSqlError(error)) return Effect.failCause(cause)
+        const reason = `The transaction of ${JSON.stringify(call.name)} could not begin or commit`
+        return Effect.fail(new DatabaseFailure({ reason, canRetry: error.isRetryable, cause: error }))
+      })
     })
   )

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Validator } from "@seriousme/openapi-schema-validator"
-import { Context, Effect, ErrorReporter, Fiber, Latch, Layer, Schema } from "effect"
+import { ByteSize, Context, Effect, ErrorReporter, Fiber, Latch, Layer, Schema } from "effect"
 import { HttpRouter, HttpServer, HttpServerRequest } from "effect/http"
 import { HttpApi, HttpApiBuilder, HttpApiEndpoint, HttpApiError, HttpApiGroup } from "effect/http-api"
 import { HttpApiMiddleware, HttpApiSchema, OpenApi } from "effect/http-api"
@@ -174,6 +174,30 @@ describe("bad requests", () => {
       expect((yield* post("/buy", body)).status).toBe(400)
     expect((yield* post("/buy", payload, { "content-type": "text/plain" })).status).toBe(415)
     expect(logs).toEqual([])
+  })
+
+  test("name every bad field when the group asks for that", function* () {
+    const group = UseCase.group("shop", [Buy])
+    const api = HttpApi.make("Test").add(
+      UseCaseApi.group(group).annotate(HttpApi.PayloadParseOptions, { errors: "all" })
+    )
+    const routes = HttpApiBuilder.layer(api).pipe(
+      Layer.provide(UseCaseApi.layer(api, group)),
+      Layer.provide(Buy.toLayer(sold))
+    )
+    const { post } = yield* serve(api, routes)
+    const { body } = yield* post("/buy", { lines: [{}, { sku: 1 }] })
+    expect(body.issues.map(({ path }) => path.join("."))).toEqual(["lines.0.sku", "lines.1.sku"])
+  })
+
+  test("are held to the server's own MaxBodySize, unless the group states a limit", function* () {
+    const server = Layer.succeed(HttpServerRequest.MaxBodySize, ByteSize.bytes(10))
+    const statuses = []
+    for (const options of [{}, { bodyLimit: 100 }]) {
+      const { post } = yield* serve(...routesOf([Buy], [Buy.toLayer(sold), server], options))
+      statuses.push((yield* post("/buy", payload)).status)
+    }
+    expect(statuses).toEqual([413, 200])
   })
 
   /** Sends part of a body, never ends it, and gives the answer. */

@@ -62,7 +62,7 @@ it.effect("times each ending apart", () =>
     const rows = (yield* Metric.snapshot)
       .filter(({ id }) => id === "switchyard_use_case_duration")
       .map(({ attributes, state }) => `${attributes.use_case} ${attributes.status} ${state.count} ${state.sum}`)
-    expect(rows.sort()).toEqual(["Ask died 1 0", "Ask failed 1 0", "Ask interrupted 1 50", "Ask succeeded 2 42"])
+    expect(rows.sort()).toEqual(["Ask cancelled 1 50", "Ask done 2 42", "Ask failed 2 0"])
   }).pipe(
     Effect.provide([obliging, Behavior.layer(Behavior.timing())]),
     Effect.provideService(Metric.MetricRegistry, new Map())
