@@ -1,0 +1,137 @@
+/** The commands that take a module. */
+import * as Command from "effect/cli/Command"
+import * as Flag from "effect/cli/Flag"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { printable } from "../data/printable.ts"
+import { explain as explainPlan, type Explanation } from "../policy/explain.ts"
+import * as Check from "../report/Check.ts"
+import * as Diagram from "../report/Diagram.ts"
+import type { Decided } from "../workflow/lifecycle.ts"
+import { runBatch } from "./batch.ts"
+import { parseDatabase } from "./database.ts"
+import { cannotStart, codes, Quit } from "./exit.ts"
+import * as flags from "./flags.ts"
+import { inProcess } from "./inProcess.ts"
+import { encoderOf, toJson } from "./json.ts"
+import { inputOf, load, servicesOf } from "./module.ts"
+import { Screen } from "./screen.ts"
+import { openSource, withDigest } from "./source.ts"
+import { plural } from "./tally.ts"
+
+/** A command, as its parent sees it. */
+export type Subcommand<Name extends string> = Command.Command<Name, never, {}, Quit, Screen | Command.Environment>
+
+const batchConfig = {
+  module: flags.module,
+  file: flags.file,
+  concurrency: flags.count("concurrency", 1, "How many records are under way at once."),
+  json: flags.json("Print one line of JSON for each record, in input order, and nothing else."),
+  reader: flags.reader
+}
+
+/** `switchyard run`. */
+export const run: Subcommand<"run"> = Command.make(
+  "run",
+  {
+    db: flags.optional(Flag.String("db"), "A SQLite file or a postgres:// URL. The same command then resumes."),
+    ...batchConfig
+  },
+  Effect.fnUntraced(function* ({ concurrency, db, file, json, module, reader }) {
+    yield* flags.checkReader(reader)
+    const database = db === undefined ? undefined : yield* parseDatabase(db)
+    const loaded = yield* load(module)
+    const { plan } = loaded
+    const input = yield* inputOf(loaded)
+    const opened = yield* openSource(file)
+    const digested = database && plan.contract.key === undefined ? yield* withDigest(opened) : undefined
+    const services = yield* servicesOf(loaded)
+    const worker = yield* database
+      ? Effect.flatMap(
+          Effect.promise(() => import("./durably.ts")),
+          ({ durably }) => durably(loaded, services, database, digested?.digest)
+        )
+      : inProcess(plan, services)
+    const encode = encoderOf(plan.contract.success)
+    const batch = runBatch({
+      ...{ loaded, input, reader, worker, concurrency, json },
+      source: digested ?? opened,
+      outcomeOf: (result) => {
+        const decided = plan.admission && (result as Decided)
+        return decided?._tag === "Rejected"
+          ? { status: "rejected", result, gate: decided.gate }
+          : { status: "succeeded", result }
+      },
+      resultJson: (result) => toJson(encode ? Option.getOrElse(encode(result), () => result) : result)
+    })
+    yield* Effect.provideContext(batch, services)
+  }, Effect.scoped)
+).pipe(Command.withDescription("Run a workflow or policy once for each record of a file."))
+
+/** `switchyard explain`. */
+export const explain: Subcommand<"explain"> = Command.make(
+  "explain",
+  batchConfig,
+  Effect.fnUntraced(function* ({ concurrency, file, json, module, reader }) {
+    yield* flags.checkReader(reader)
+    const loaded = yield* load(module)
+    const { plan } = loaded
+    if (plan.admission === undefined) {
+      return yield* cannotStart(`${module} exports a workflow, and only a policy has gates to explain`)
+    }
+    const batch = runBatch({
+      ...{ loaded, reader, concurrency, json },
+      input: yield* inputOf(loaded),
+      source: yield* openSource(file),
+      worker: {
+        job: (item) => ({ task: explainPlan(plan, item) as Effect.Effect<unknown, unknown> }),
+        drain: Effect.void,
+        interrupted: () => ""
+      },
+      outcomeOf: (result) => {
+        const gate = (result as Explanation).rejectedBy
+        return gate === undefined ? { status: "admitted", result } : { status: "rejected", result, gate }
+      },
+      resultJson: toJson,
+      resultText: String
+    })
+    yield* Effect.provideContext(batch, yield* servicesOf(loaded))
+  }, Effect.scoped)
+).pipe(Command.withDescription("Show each gate's verdict on each record of a file. No processor runs."))
+
+/** `switchyard graph`. */
+export const graph: Subcommand<"graph"> = Command.make(
+  "graph",
+  {
+    module: flags.module,
+    direction: flags.optional(Flag.Literals("direction", ["down", "right"]), "Default down.")
+  },
+  Effect.fnUntraced(function* ({ direction, module }) {
+    const { definition } = yield* load(module)
+    const { print } = yield* Screen
+    print(Diagram.mermaid(definition, { direction }).trimEnd())
+  })
+).pipe(Command.withDescription("Print a workflow or policy as a Mermaid flowchart."))
+
+/** `switchyard check`. */
+export const check: Subcommand<"check"> = Command.make(
+  "check",
+  {
+    module: flags.module,
+    provided: Flag.String("provided").pipe(
+      Flag.withDescription("A key that is there from the start, beside the input's fields. It may be repeated."),
+      Flag.atLeast(0)
+    )
+  },
+  Effect.fnUntraced(function* ({ module, provided }) {
+    const { definition } = yield* load(module)
+    const { print } = yield* Screen
+    const { errors, warnings } = yield* Effect.try({
+      try: () => Check.run(definition, { provided }),
+      catch: (error) => cannotStart((error as Error).message)
+    })
+    for (const { message, severity } of [...errors, ...warnings]) print(printable(`${severity}: ${message}`))
+    print(printable(`${definition.name}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
+    if (errors.length > 0) return yield* new Quit({ code: codes.failed })
+  })
+).pipe(Command.withDescription("Check that each step's required keys are provided before it. Nothing runs."))

@@ -1,0 +1,82 @@
+/** Runs records from a journal. */
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import * as Schedule from "effect/Schedule"
+import type * as Scope from "effect/Scope"
+import { printable } from "../data/printable.ts"
+import * as Durable from "../durable/Durable.ts"
+import { slotsOf } from "../report/outline.ts"
+import type { Worker } from "./batch.ts"
+import { type Database, openDatabase } from "./database.ts"
+import type { Quit } from "./exit.ts"
+import type { Loaded } from "./module.ts"
+import { Screen } from "./screen.ts"
+import { settledIn } from "./settled.ts"
+
+/** How many ended runs may still have detached work before the next record waits. */
+const mostUnsettled = 256
+
+const whatHolds = ({ id, onHold, waits }: Durable.Run): string | undefined => {
+  const signal = waits.find((wait) => wait.signal !== undefined)?.signal
+  if (signal !== undefined) return `waits for the signal ${printable(JSON.stringify(signal))}: its run is ${id}`
+  return onHold ? `is on hold until a process has the definition that it began under: its run is ${id}` : undefined
+}
+
+/**
+ * Makes the worker. Without a `digest` of the input, the workflow's own key names each run.
+ *
+ * The reader's options are no part of a key. If they were, settling an ambiguous date and running the file again
+ * would repeat every record that had already gone through.
+ */
+export const durably: (
+  loaded: Loaded,
+  services: Context.Context<never>,
+  database: Database,
+  digest: string | undefined
+) => Effect.Effect<Worker, Quit, Scope.Scope | Screen> = Effect.fnUntraced(function* (
+  { definition, plan },
+  services,
+  database,
+  digest
+) {
+  const screen = yield* Screen
+  const context = Context.merge(services, yield* Effect.provideContext(openDatabase(database, [definition]), services))
+  const detaches = slotsOf(plan).some(({ place }) => place.kind === "detach")
+  const isSettled = detaches ? yield* settledIn(database) : () => Effect.succeed(true)
+  const unsettled = new Set<string>()
+
+  const look = (id: string) => Effect.orDie(Effect.retry(Durable.find(id), Schedule.spaced(500)))
+  const settle = Effect.fnUntraced(function* (keep: number) {
+    for (const id of unsettled) {
+      if (unsettled.size <= keep) return
+      while (!(yield* isSettled(id))) yield* Effect.sleep(50)
+      unsettled.delete(id)
+    }
+  })
+
+  // Without a word, a run that waits for a person looks like a hang.
+  const tellOfWaits = Effect.fnUntraced(function* (id: string, record: number) {
+    for (let told: string | undefined; ;) {
+      const now = Option.getOrUndefined(Option.map(yield* Effect.delay(look(id), 1000), whatHolds))
+      if (now !== undefined && now !== told) screen.note(`record ${record} ${(told = now)}`)
+    }
+  })
+
+  const run = Effect.fnUntraced(function* (request: unknown, record: number) {
+    yield* settle(mostUnsettled)
+    const id = yield* Durable.start(definition, request, { key: digest && `${digest}:${record}` })
+    yield* Effect.forkChild(tellOfWaits(id, record))
+    return yield* Effect.ensuring(
+      Durable.result(definition, id),
+      Effect.sync(() => detaches && unsettled.add(id))
+    )
+  })
+
+  return {
+    job: (request, record) => ({ task: Effect.provideContext(run(request, record), context) }),
+    drain: Effect.suspend(() => settle(0)),
+    interrupted: () => "Nothing was undone: run the same command again to carry on.",
+    afterMending: ' Its failure is stored under its key: "switchyard runs prune" frees the keys of ended runs.'
+  } satisfies Worker
+})

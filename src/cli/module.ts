@@ -1,0 +1,77 @@
+/** Loads the user's module, and builds its services. */
+import * as Cause from "effect/Cause"
+import type * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import { existsSync } from "node:fs"
+import { resolve } from "node:path"
+import { pathToFileURL } from "node:url"
+import { summary } from "../report/print.ts"
+import type { Runnable } from "../workflow/definition.ts"
+import { type Plan, planOf } from "../workflow/plan.ts"
+import { cannotStart, type Quit } from "./exit.ts"
+import { needsNode } from "./requirements.ts"
+
+/** What a module exports. Nothing checks that `layer` has what the definition needs until a run asks for it. */
+export interface Loaded {
+  readonly path: string
+  readonly definition: Runnable<unknown, unknown, unknown>
+  readonly plan: Plan
+  readonly layer: Layer.Layer<never, unknown>
+}
+
+const whyNotLoaded = (path: string, error: unknown): string => {
+  const { code, message, stack } = (error ?? {}) as NodeJS.ErrnoException
+  if (code === "ERR_UNKNOWN_FILE_EXTENSION" && /"\.[cm]?ts"/.test(message)) {
+    return `${needsNode("A TypeScript module", "22.18")}. Install Node 24, or compile ${path} to JavaScript`
+  }
+  if (code === "ERR_UNKNOWN_FILE_EXTENSION") return `${path} is not a .ts or .js module, or imports a file that is not`
+  // Only the stack says where, and Node's own frames say nothing.
+  const where = stack?.includes(message) ? stack.replace(/\n\s+at .*\bnode:.*/g, "") : summary(error)
+  return `Could not load ${path}: ${code?.startsWith?.("ERR_") && !(error instanceof SyntaxError) ? message : where}`
+}
+
+/** Imports a module, and checks its exports. */
+export const load: (path: string) => Effect.Effect<Loaded, Quit> = Effect.fnUntraced(function* (path) {
+  if (!existsSync(path)) return yield* cannotStart(`${path}: there is no such module; check the path`)
+  const exported = yield* Effect.tryPromise({
+    try: (): Promise<Record<string, unknown>> => import(pathToFileURL(resolve(path)).href),
+    catch: (error) => cannotStart(whyNotLoaded(path, error))
+  })
+  const plan = planOf(exported.default)
+  if (plan === undefined) {
+    const name = Object.keys(exported).find((name) => planOf(exported[name]) !== undefined)
+    const hint = name === undefined ? "" : `: add "export default ${name}"`
+    return yield* cannotStart(`${path} must have a workflow or a policy as its default export${hint}`)
+  }
+  const { layer = Layer.empty } = exported
+  if (!Layer.isLayer(layer)) return yield* cannotStart(`The "layer" export of ${path} must be a Layer`)
+  return { path, plan, definition: exported.default as never, layer: layer as never }
+})
+
+/** The Schema that reads the module's records. */
+export const inputOf = ({ path, plan }: Loaded): Effect.Effect<Schema.Codec<unknown, unknown>, Quit> =>
+  plan.contract.input
+    ? Effect.succeed(plan.contract.input as Schema.Codec<unknown, unknown>)
+    : cannotStart(
+        `${path} needs an input Schema to read records with: ` +
+          `${plan.admission ? "Policy" : "Workflow"}.make(${JSON.stringify(plan.name)}, { input })`
+      )
+
+/** What to say if a cause is the lack of a service. It goes by the message, which is all that a stored run keeps. */
+export const missingService = ({ path }: Loaded, cause: Cause.Cause<unknown>): string | undefined => {
+  const defect = Cause.hasFails(cause) ? undefined : Cause.squash(cause)
+  const key = defect instanceof Error ? /^Service not found: (.+)/.exec(defect.message)?.[1] : undefined
+  if (key === undefined) return undefined
+  return key === "effect-switchyard/Signal/Receiver"
+    ? `${path} waits for a signal: run it with --db, and send the signal with "switchyard runs signal"`
+    : `${path} needs the service ${JSON.stringify(key)}: provide it in the Layer that the module exports as "layer"`
+}
+
+/** Builds the module's Layer, for as long as the scope lasts. */
+export const servicesOf = (loaded: Loaded): Effect.Effect<Context.Context<never>, Quit, Scope.Scope> =>
+  Effect.catchCause(Layer.build(loaded.layer), (cause) =>
+    cannotStart(missingService(loaded, cause) ?? `The layer of ${loaded.path} failed: ${summary(Cause.squash(cause))}`)
+  )

@@ -1,0 +1,57 @@
+/**
+ * Runs tasks side by side, and hands on their exits in the order that they began. `Stream.mapEffect` would drop those
+ * that had ended behind a slower one when it is interrupted, and their records have had their effects.
+ */
+import * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Latch from "effect/Latch"
+import type * as Scope from "effect/Scope"
+
+/** A line of tasks. */
+export interface Ordered {
+  /** Waits until another task may begin. */
+  readonly room: Effect.Effect<void>
+  readonly begin: <A, E>(task: Effect.Effect<A, E>, then: (exit: Exit.Exit<A, E>) => void) => Effect.Effect<void>
+  /** Waits until every exit has been handed on. */
+  readonly idle: Effect.Effect<void>
+}
+
+/** How many exits may wait behind a slow task. This bounds the memory. */
+const mostHeld = 1024
+
+/** Makes a line. Closing the scope interrupts the tasks under way, and hands on every exit that is left. */
+export const makeOrdered = (concurrency: number): Effect.Effect<Ordered, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const line = new Set<{ handOn: (() => void) | undefined }>()
+    const running = new Set<Fiber.Fiber<unknown, unknown>>()
+    const moved = Latch.makeUnsafe()
+    const until = (test: () => boolean): Effect.Effect<void> => {
+      const wait: Effect.Effect<void> = Effect.suspend(() =>
+        test() ? Effect.void : (moved.closeUnsafe(), Effect.andThen(moved.await, wait))
+      )
+      return wait
+    }
+    const idle = until(() => line.size === 0)
+    yield* Effect.addFinalizer(() => Effect.suspend(() => Effect.andThen(Fiber.interruptAll([...running]), idle)))
+
+    const begin: Ordered["begin"] = (task, then) =>
+      Effect.uninterruptible(
+        Effect.map(Effect.forkDetach(task, { startImmediately: true, uninterruptible: false }), (fiber) => {
+          const place: { handOn: (() => void) | undefined } = { handOn: undefined }
+          line.add(place)
+          running.add(fiber)
+          fiber.addObserver((exit) => {
+            running.delete(fiber)
+            place.handOn = () => then(exit)
+            for (const first of line) {
+              if (first.handOn === undefined) break
+              line.delete(first)
+              first.handOn()
+            }
+            moved.openUnsafe()
+          })
+        })
+      )
+    return { begin, idle, room: until(() => running.size < concurrency && line.size < concurrency + mostHeld) }
+  })
