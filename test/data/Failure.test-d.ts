@@ -1,6 +1,6 @@
 import { type DateTime, Effect, Schema } from "effect"
 import { expectTypeOf } from "vitest"
-import * as Failure from "../../src/data/Failure.ts"
+import { Failure } from "effect-switchyard"
 
 class Declined extends Failure.Kind<Declined>()("Declined", { bank: Schema.String }) {}
 class Plain extends Failure.Kind<Plain>()("Plain") {}

@@ -1,0 +1,156 @@
+/** Installs the package as a user would, outside the checkout. This needs the npm registry, or a warm cache. */
+import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
+import { execFile, execFileSync } from "node:child_process"
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { delimiter, join, resolve } from "node:path"
+import { promisify } from "node:util"
+
+const { devDependencies, version } = JSON.parse(readFileSync("package.json", "utf8"))
+const root = mkdtempSync(join(tmpdir(), "switchyard-package-"))
+const source = join(root, "source")
+const tarball = join(root, `effect-switchyard-${version}.tgz`)
+const slow = 600_000
+
+// What a user's shell has: nothing from this checkout's node_modules, and nothing from the npm that runs the tests.
+const userPath = process.env.PATH!.split(delimiter).filter((folder) => !folder.includes("node_modules"))
+const env = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow))/.test(name))
+  ),
+  PATH: userPath.join(delimiter)
+}
+const run = async (cwd: string, program: string, ...args: Array<string>) => {
+  const failed = (error: any) => Promise.reject(new Error(`${error.message}\n${error.stdout}`))
+  return (await promisify(execFile)(program, args, { cwd, env }).catch(failed)).stdout
+}
+const install = (cwd: string, ...packages: Array<string>) =>
+  run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", "--save-exact", ...packages)
+
+const node20 = userPath
+  .map((folder) => join(folder, "node"))
+  .find((path) => existsSync(path) && execFileSync(path, ["-v"], { encoding: "utf8" }).startsWith("v20."))
+if (node20 === undefined)
+  process.stderr.write("Not trying the installed package on Node 20: there is none on the PATH.\n")
+const nodes = [process.execPath, ...(node20 ? [node20] : [])]
+
+const module = `
+  import { Effect, Schema } from "effect"
+  import { Workflow } from "effect-switchyard"
+  export default Workflow.make("Double", { input: Schema.Struct({ n: Schema.Int }) })
+    .step("double", (p) => Effect.succeed({ twice: p.n * 2 }), { undo: () => {} })
+    .returning((p) => p.twice)`
+const program = `
+  import { Effect } from "effect"
+  import workflow from "./double.js"
+  for (const entry of ["wire", "testing", "http", "records", "durable"]) await import("effect-switchyard/" + entry)
+  console.log(await Effect.runPromise(workflow.run({ n: 21 })))`
+
+beforeAll(async () => {
+  const files = execFileSync("git", ["ls-files", "--cached", "--others", "--exclude-standard"], { encoding: "utf8" })
+  for (const file of files.split("\n").filter((file) => existsSync(file))) cpSync(file, join(source, file))
+  await run(source, "git", "init", "-q")
+  await run(source, "git", "add", ".")
+  await run(source, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-qm", "Copy")
+  symlinkSync(resolve("node_modules"), join(source, "node_modules"))
+  await run(source, "npm", "pack", "--pack-destination", root)
+}, slow)
+afterAll(() => rmSync(root, { recursive: true }), slow)
+
+it(
+  "passes publint and attw",
+  async () => {
+    expect(await run(root, process.execPath, resolve("node_modules/.bin/publint"), "--strict", tarball)).toContain(
+      "All good"
+    )
+    expect(await run(source, process.execPath, resolve("node_modules/.bin/attw"), tarball)).toContain(
+      "effect-switchyard/wire"
+    )
+  },
+  slow
+)
+
+it("names no registry in its lock files", () => {
+  for (const lock of ["package-lock.json", "bench/package-lock.json"]) {
+    expect(readFileSync(lock, "utf8")).not.toContain('"resolved"')
+  }
+})
+
+describe.each([
+  ["a tarball", tarball],
+  ["a git URL", `git+file://${source}`]
+])("installed from %s", (kind, spec) => {
+  const app = join(root, kind.replaceAll(" ", "-"))
+
+  beforeAll(async () => {
+    mkdirSync(app)
+    const files = {
+      "package.json": '{ "type": "module" }',
+      "double.js": module,
+      "main.js": program,
+      "in.csv": "n\n4\n"
+    }
+    for (const [name, text] of Object.entries(files)) writeFileSync(join(app, name), text)
+    await install(app, `effect@${devDependencies.effect}`, spec)
+  }, slow)
+
+  it("runs a workflow with no optional peer", async () => {
+    expect(existsSync(join(app, "node_modules/@effect"))).toBe(false)
+    for (const node of nodes) expect(await run(app, node, "main.js")).toBe("42\n")
+  })
+
+  it(
+    "has a command that says which peer it lacks, and works with it",
+    async () => {
+      const peer = `@effect/platform-node@${devDependencies.effect}`
+      const command = ["node_modules/.bin/switchyard", "run", "double.js", "in.csv", "--json"]
+      await expect(run(app, process.execPath, ...command)).rejects.toThrow(peer)
+      await install(app, peer)
+      for (const node of nodes) {
+        expect(JSON.parse(await run(app, node, ...command))).toEqual({ record: 1, status: "succeeded", result: 8 })
+      }
+      expect(await run(app, resolve(app, command[0]!), "graph", "double.js")).toContain("flowchart")
+    },
+    slow
+  )
+})
+
+it(
+  "type-checks the examples and the type tests as users' code, on TypeScript 5.9 and 7",
+  async () => {
+    const app = join(root, "typed")
+    const wanted = [
+      "effect",
+      "@effect/platform-node",
+      "@effect/sql-sqlite-node",
+      "@effect/sql-pg",
+      "@types/node",
+      "vitest",
+      "@effect/vitest"
+    ]
+    mkdirSync(app)
+    writeFileSync(join(app, "package.json"), '{ "type": "module" }')
+    await install(app, tarball, "typescript@5.9.3", ...wanted.map((name) => `${name}@${devDependencies[name]}`))
+    for (const folder of ["examples", "test"]) cpSync(folder, join(app, folder), { recursive: true })
+    const compilerOptions = {
+      strict: true,
+      module: "NodeNext",
+      target: "ES2023",
+      types: ["node"],
+      skipLibCheck: true,
+      noEmit: true,
+      allowImportingTsExtensions: true
+    }
+    for (const exactOptionalPropertyTypes of [true, false]) {
+      const include = exactOptionalPropertyTypes ? ["examples", "test/**/*.test-d.ts"] : ["examples"]
+      writeFileSync(
+        join(app, "tsconfig.json"),
+        JSON.stringify({ compilerOptions: { ...compilerOptions, exactOptionalPropertyTypes }, include })
+      )
+      for (const tsc of [join(app, "node_modules/.bin/tsc"), resolve("node_modules/.bin/tsc")]) {
+        expect(await run(app, process.execPath, tsc)).toBe("")
+      }
+    }
+  },
+  slow
+)
