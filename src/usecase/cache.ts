@@ -5,24 +5,9 @@ import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
 import * as Hash from "effect/Hash"
 import type { Task } from "../resilience/outcome.ts"
+import { keyFrom } from "./cacheKey.ts"
 import type { Around } from "./chain.ts"
 import { inTransaction } from "./context.ts"
-
-// Effect remembers an object's hash, so an input that its caller changes and sends again would find the old answer.
-const snapshot = (value: unknown, copies = new Map<unknown, object>()): unknown => {
-  if (typeof value !== "object" || value === null) return value
-  if (value instanceof Date) return new Date(value.getTime())
-  if (value instanceof Uint8Array) return Uint8Array.from(value)
-  if (value instanceof Set) return new Set(value)
-  if (value instanceof Map) return new Map(value)
-  if (!Array.isArray(value) && Object.getPrototypeOf(value) !== Object.prototype) return value
-  const known = copies.get(value)
-  if (known) return known
-  const copy = (Array.isArray(value) ? [...value] : { ...value }) as Record<string, unknown>
-  copies.set(value, copy)
-  for (const key of Object.keys(copy)) copy[key] = snapshot(copy[key], copies)
-  return copy
-}
 
 /** A key that brings its own lookup. Only the value takes part in equality. */
 class Question implements Equal.Equal {
@@ -69,7 +54,7 @@ export const caching = (
         if (inTransaction(services)) return next
         const callers = call.requires.map(({ key }) => services.mapUnsafe.get(key))
         return Effect.flatMap(keyOf(call.input), (key) => {
-          const question = new Question(snapshot([key, ...callers]), next)
+          const question = new Question(keyFrom([key, ...callers]), next)
           return Effect.flatMap(cacheOf(call.owner), (cache) => Cache.get(cache, question))
         })
       }),

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Context, Effect, Exit, Fiber, Latch, Layer, Metric, Option, Schedule, Schema } from "effect"
+import { Context, Effect, Exit, Fiber, Latch, Layer, Metric, Option, Random, Schedule, Schema } from "effect"
 import { TestClock } from "effect/testing"
 import { Behavior, ExecutionError, RateLimit, Resilience, UseCase, Workflow } from "effect-switchyard"
 import { withLogs } from "../data/logs.ts"
@@ -137,6 +137,54 @@ describe("cache", () => {
       query.filter.page = 2
       expect([yield* count(query), yield* count({ filter: { page: 1 } })]).toEqual([2, 1])
     })
+  )
+
+  it.effect("compares Schema classes by value, and never confuses objects whose state is private", () =>
+    Effect.gen(function* () {
+      class Id extends Schema.Class<Id>("Id")({ id: Schema.Int }) {}
+      class Session {
+        readonly #user: string
+        constructor(user: string) {
+          this.#user = user
+        }
+        who() {
+          return this.#user
+        }
+      }
+      const count = yield* counting(cache())
+      const [ada, bo] = [new Session("ada"), new Session("bo")]
+      const loop = { self: {} }
+      loop.self = loop
+      const pairs = [
+        [new Id({ id: 1 }), new Id({ id: 1 }), true],
+        [new Id({ id: 1 }), { id: 1 }, false],
+        [{ ada }, { ada }, true],
+        [loop, loop, true],
+        [new URL("http://localhost/a"), new URL("http://localhost/a"), true],
+        [new URL("http://localhost/a"), new URL("http://localhost/b"), false],
+        [ada, bo, false],
+        [Option.some(ada), Option.some(bo), false],
+        [new Map([[1, ada]]), new Map([[1, bo]]), false]
+      ]
+      for (const [one, other, same] of pairs) expect((yield* count(one)) === (yield* count(other))).toBe(same)
+    })
+  )
+
+  it.effect("agrees with a model over random calls and waits", () =>
+    Effect.gen(function* () {
+      const count = yield* counting(cache({ capacity: 4, timeToLive: 100 }))
+      const model = new Map<number, { run: number; until: number }>()
+      let [now, runs] = [0, 0]
+      for (let n = 0; n < 500; n++) {
+        const [id, wait] = [yield* Random.nextIntBetween(0, 6), yield* Random.nextIntBetween(0, 20)]
+        yield* TestClock.setTime((now += wait))
+        const kept = model.get(id)
+        const entry = kept && now < kept.until ? kept : { run: ++runs, until: now + 100 }
+        model.delete(id)
+        if (model.set(id, entry).size > 4) model.delete(model.keys().next().value)
+        expect(yield* count({ id })).toBe(entry.run)
+      }
+    }).pipe(Random.withSeed("cache"))
   )
 
   it.effect("drops the least recently used", () =>
