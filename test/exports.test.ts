@@ -14,12 +14,34 @@ const namesOf = (file: string): Array<string> =>
       return inner.map((name) => (exportName.name ? `${exportName.name}.${name}` : name))
     })
 
+const { exports } = JSON.parse(readFileSync("package.json", "utf8"))
+const targets = Object.entries<any>(exports).flatMap(([path, target]) =>
+  typeof target === "object" ? [{ path, file: target["switchyard-source"] as string }] : []
+)
+const isModule = ({ path }: { path: string }) => /\/[A-Z]/.test(path)
+const entries = targets.filter((target) => !isModule(target))
+
 it("exports exactly the names on the list", async () => {
-  const { exports } = JSON.parse(readFileSync("package.json", "utf8"))
-  const sections = Object.entries<any>(exports)
-    .filter(([, target]) => typeof target === "object")
-    .map(([entry, target]) =>
-      [`# effect-switchyard${entry.slice(1)}`, ...new Set(namesOf(target["switchyard-source"]).sort())].join("\n")
-    )
+  const sections = entries.map(({ file, path }) =>
+    [`# effect-switchyard${path.slice(1)}`, ...new Set(namesOf(file).sort())].join("\n")
+  )
   await expect(`${sections.join("\n\n")}\n`).toMatchFileSnapshot("./exports.txt")
+})
+
+// Without a path of its own, a module's types cannot be named in the declaration files that users' builds write.
+it("gives each namespace a path of its own, as Effect does", () => {
+  const namespaces = entries
+    .filter(({ path }) => !path.startsWith("./durable/"))
+    .flatMap(({ file, path }) =>
+      Array.from(
+        readFileSync(file, "utf8").matchAll(/export \* as (\w+) from "(.+)"/g),
+        ([, name, from]) => `${path}/${name} ./${join(dirname(file), from!)}`
+      )
+    )
+  expect(
+    targets
+      .filter(isModule)
+      .map(({ file, path }) => `${path} ${file}`)
+      .sort()
+  ).toEqual(namespaces.sort())
 })

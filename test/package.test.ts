@@ -139,6 +139,7 @@ it(
       types: ["node"],
       skipLibCheck: true,
       noEmit: true,
+      declaration: true,
       allowImportingTsExtensions: true
     }
     for (const exactOptionalPropertyTypes of [true, false]) {

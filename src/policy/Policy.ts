@@ -195,7 +195,7 @@ export const batch: {
     items: Items<Item, E2, R2>,
     options?: BatchOptions
   ): Stream.Stream<BatchEntry<Item, A, E>, E2, R | R2>
-} = dual(
+} = /* @__PURE__ */ dual(
   (args) => planOf(args[0]) !== undefined,
   <Item, A, E, R, E2, R2>(policy: Runnable<Item, A, E, R>, items: Items<Item, E2, R2>, options: BatchOptions = {}) => {
     knownOptions("Policy.batch", options, ["concurrency"])

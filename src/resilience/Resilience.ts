@@ -10,7 +10,7 @@ import type { Errors, Named, Options, Refusal, Services, Substitute, ValueOf } f
 import type { Task } from "./outcome.ts"
 
 export { layer } from "./layer.ts"
-export type { Hedge, Limiter, Options, Retry } from "./options.ts"
+export type { Errors, Hedge, Limiter, Options, Retry } from "./options.ts"
 export type { State } from "./state.ts"
 
 type Name = keyof Options<unknown, unknown>

@@ -59,7 +59,7 @@ export interface Options<in E, in In, out Substitute = unknown> {
 }
 
 /** The errors that the options named `K` raise themselves. */
-export type Refusal<K> = Refusals[K & keyof Refusals]
+export type Refusal<K> = Members<Refusals[K & keyof Refusals]>
 
 /**
  * Infers the names `K` of the options given before their callbacks are typed, so that a filter's parameter includes
@@ -114,14 +114,19 @@ type Limiters<O> = At<O, "breaker" | "rateLimit" | "bulkhead">
 type Caught<O> = O extends { readonly fallback: { readonly when: (error: any) => error is infer E } } ? E : never
 
 /** The errors of a call that fails with `E`, once the options `O` are around it. */
-export type Errors<O, E, Inherited = never> =
+export type Errors<O, E, Inherited = never> = [
   | ErrorOf<Substitute<O>>
   | (O extends { readonly fallback: (...args: never) => unknown }
       ? never
       : Exclude<E | Refusal<Active<O, Inherited>> | ScheduleError<ScheduleOf<O>>, Caught<O>>)
+] extends [infer Same]
+  ? Same
+  : never
 
 /** The services that the options `O` need. */
-export type Services<O> =
-  | ServicesOf<Substitute<O>>
-  | ScheduleServices<ScheduleOf<O>>
-  | LimiterServices<Limiters<O> | Returned<Limiters<O>>>
+export type Services<O> = Members<
+  ServicesOf<Substitute<O>> | ScheduleServices<ScheduleOf<O>> | LimiterServices<Limiters<O> | Returned<Limiters<O>>>
+>
+
+/** The union `U` without a name, so that hovers and users' declaration files show its members. */
+export type Members<U> = [U] extends [infer Same] ? Same : never

@@ -111,9 +111,8 @@ type Merged<P, Q> = [keyof Q] extends [never]
     : Overwrite<P, Q>
 
 /** The patch that turns the payload `P` into `Next`. */
-export type Changes<P, Next> = Pick<
-  Next,
-  (Exclude<keyof Next, keyof P> | Differing<P, Next, Suspects<P, Next>>) & keyof Next
+export type Changes<P, Next> = Flat<
+  Pick<Next, (Exclude<keyof Next, keyof P> | Differing<P, Next, Suspects<P, Next>>) & keyof Next>
 >
 
 // Mostly `Next` is `P` with more intersected, and then the fields of `P` need no comparing.

@@ -43,7 +43,7 @@ export type BodyError<F> = F extends (payload: never) => infer T
   : Resilience.At<Info<F>, "error">
 
 /** The services that user code needs from outside the run. */
-export type Needs<T> = Exclude<Resilience.ServicesOf<T>, InRun>
+export type Needs<T> = Resilience.Members<Exclude<Resilience.ServicesOf<T>, InRun>>
 
 /** The services of the step `F` itself. */
 export type BodyServices<F> = F extends (payload: never) => infer T ? Needs<T> : Resilience.At<Info<F>, "services">
@@ -77,7 +77,7 @@ export interface StepOptions<P, Q, E> extends FailureOptions<E, P>, Declarations
 }
 
 /** The errors that the options' own filters and handlers can meet. */
-export type Met<E, K> = Exclude<E, RollbackFailed> | Resilience.Refusal<K>
+export type Met<E, K> = Resilience.Members<Exclude<E, RollbackFailed> | Resilience.Refusal<K>>
 
 /** The options of the step `F` on the payload `P`, where the options named `K` are given. */
 export type OptionsFor<P, F, K> = F extends (payload: never) => unknown
@@ -107,7 +107,7 @@ type Skipped<O, Inherited> =
   MayContinue<O, Inherited> extends true ? {} : "fallback" extends Exclude<Inherited, keyof O> ? {} : never
 
 /** The errors of something that fails with `E`, once the options `O` are around it. */
-export type ErrorWith<E, O, Inherited = never> =
+export type ErrorWith<E, O, Inherited = never> = Resilience.Members<
   | Extract<E, RollbackFailed>
   | ([Resilience.At<O, "undo">] extends [never] ? never : RollbackFailed)
   | (Continues<O, Inherited> extends true
@@ -115,6 +115,9 @@ export type ErrorWith<E, O, Inherited = never> =
       : O extends { readonly recover: (...args: never) => infer T }
         ? Resilience.ErrorOf<T>
         : Resilience.Errors<O, E, Inherited>)
+>
 
 /** The services that the options `O` need. */
-export type ServicesWith<O> = Exclude<Resilience.Services<O>, InRun> | Needs<Hook<O, "undo" | "onCancel" | "recover">>
+export type ServicesWith<O> = Resilience.Members<
+  Exclude<Resilience.Services<O>, InRun> | Needs<Hook<O, "undo" | "onCancel" | "recover">>
+>
