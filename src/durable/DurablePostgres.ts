@@ -17,9 +17,10 @@ import * as Redacted from "effect/Redacted"
 import { type AddressInfo, createServer } from "node:net"
 import { finiteMillis, knownOptions, wholeNumber } from "../resilience/settings.ts"
 import type { Sender } from "../workflow/mailbox.ts"
-import { alone, prefix, type Settings, settingsFor, storage } from "./cluster.ts"
+import { alone, type Settings, settingsFor } from "./cluster.ts"
 import { type DefinitionRefused, StoreError } from "./errors.ts"
 import { type AnyRunnable, type Backend, definitionsFor, type Durable, layerOn, type Needs } from "./service.ts"
+import { prefix, storage } from "./storage.ts"
 
 /** The options of `layerClient`. */
 export interface ClientOptions {

@@ -55,8 +55,7 @@ const fieldsOf = (error: object, hidden: ReadonlyArray<string>): Fields => {
   return Object.fromEntries(names.map((name) => [name, (error as Fields)[name]]))
 }
 
-const describe = (error: unknown, nested: (value: unknown) => Json): Json => {
-  if (!(error instanceof Error)) return { $: "error", name: "Error", message: "", fields: {} }
+const describe = (error: Error, nested: (value: unknown) => Json): Json => {
   const { _tag } = error as { _tag?: unknown }
   const fields = nested({ ...(_tag === undefined ? {} : { _tag }), ...fieldsOf(error, ["cause", "errors"]) })
   const stack = typeof error.stack === "string" ? { stack: error.stack } : {}
@@ -66,12 +65,14 @@ const describe = (error: unknown, nested: (value: unknown) => Json): Json => {
 const byDeclared = (error: unknown, declared: Declared): Json | undefined => {
   for (const [id, codec] of declared) {
     const encoded = Schema.encodeUnknownExit(codec)(error)
-    if (encoded._tag === "Success") return { id, json: encoded.value }
+    if (encoded._tag === "Failure") continue
+    const json = JSON.parse(JSON.stringify(encoded.value ?? null)) as Json
+    if (Schema.decodeUnknownExit(codec)(json)._tag === "Success") return { id, json }
   }
   return undefined
 }
 
-const encodeError = (error: unknown, declared: Declared): Json => {
+const encodeError = (error: unknown, declared: Declared, isDefect: boolean = false): Json => {
   const otherwise: typeof nearest = (value, nested) => {
     if (Duration.isDuration(value)) return { $: "duration", millis: nested(Duration.toMillis(value)) }
     if (Cause.isCause(value)) return { $: "cause", reasons: encodeCause(value, declared) }
@@ -85,7 +86,10 @@ const encodeError = (error: unknown, declared: Declared): Json => {
     return value instanceof Error ? describe(value, nested) : nearest(value, nested)
   }
   const near = encode(error, { otherwise })
-  const exact = (near as { $?: string } | null)?.$ === "own" ? undefined : byDeclared(error, declared)
+  // A wide Schema, such as any struct with a message, must not claim what has an exact form already.
+  const isOwn =
+    (near as { $?: string } | null)?.$ === "own" || Cause.isTimeoutError(error) || Schema.isSchemaError(error)
+  const exact = isOwn || isDefect ? undefined : byDeclared(error, declared)
   if (exact === undefined) return near
   const shown = error instanceof Error ? near : { $: "error", name: "Error", message: "", fields: near }
   return { ...(shown as object), declared: exact }
@@ -125,7 +129,7 @@ export const encodeCause = (cause: Cause.Cause<unknown>, declared: Declared): Ar
     if (reason._tag === "Interrupt") return { interrupt: true }
     const safely = (error: unknown): Json => {
       try {
-        return encodeError(error, declared)
+        return encodeError(error, declared, reason._tag === "Die")
       } catch {
         // A getter threw.
         return describe(new Error("The error could not be read"), () => ({}))

@@ -21,7 +21,7 @@ import type { Watcher } from "./watcher.ts"
 type Stored<A, E = never> = Effect.Effect<A, E | StoreError>
 
 /** Turns every failure of a task that uses the database into a `StoreError`. */
-export type Guard = <A>(task: Task<A>) => Stored<A>
+export type Guard = <A, R>(task: Effect.Effect<A, unknown, R>) => Effect.Effect<A, StoreError, R>
 
 /** The untyped side of `Durable`. */
 export interface Client extends Sender {

@@ -86,8 +86,8 @@ const make = Effect.gen(function* () {
       DurableDeferred.await(event(n))
     ]
     if (until !== undefined) {
-      const duration = Math.min(Math.max(until - Date.now(), 0), longestTimer)
-      const clock = DurableClock.make({ name: String(until), duration })
+      const at = Math.min(until, Date.now() + longestTimer)
+      const clock = DurableClock.make({ name: String(at), duration: Math.max(at - Date.now(), 0) })
       yield* engine.scheduleClock(workflow, { executionId: instance.executionId, clock })
       // Another machine's clock may be ahead of this one, and a timer rings only once.
       awaited.push(Effect.andThen(DurableDeferred.await(clock.deferred), Effect.sleep(500)))

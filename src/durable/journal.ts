@@ -20,6 +20,7 @@ import { waitsOf } from "./waits.ts"
 /** A seam that journals. */
 export interface Journaling extends Seam {
   readonly call: NonNullable<Seam["call"]>
+  readonly journal: Journal
 }
 
 const isCleanUp = ({ place, role }: Call): boolean => role === "undo" || role === "cancel" || place.kind === "finally"

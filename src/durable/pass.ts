@@ -8,7 +8,7 @@ import { keyOf, placeIn } from "../workflow/place.ts"
 import type { Plan } from "../workflow/plan.ts"
 import { runPlan } from "../workflow/run.ts"
 import { Ambient, type Call, combine, type Seam } from "../workflow/seam.ts"
-import { encodeCause } from "./causes.ts"
+import { encodeCause, stopped } from "./causes.ts"
 import type { Definition } from "./definition.ts"
 import { nameOf } from "./entries.ts"
 import { journaling } from "./journal.ts"
@@ -58,15 +58,20 @@ export const pass = Effect.fnUntraced(
     const place = placeIn(placeIn(undefined, "workflow", plan.name), "returning", "")
     const kept = (value: unknown): Task =>
       Effect.map(Effect.orDie(keepResult(definition, place, value, input, sources)), (it) => ((outcome = it), value))
-    // With nothing after it, the run's outcome is the only record that a `returning` needs of its success.
+    // With nothing after it, the run's outcome is the only record that its success needs. This is also the last
+    // moment for a cancel to take effect.
     const isLast = plan.finalizers.size === 0 && !definition.detaches
+    const name = plan.returning ? nameOf("#returning", "returning", "run", 1) : nameOf("#finish")
     const result = (call: Call, task: Task): Task => {
-      if (plan.returning === undefined) return Effect.flatMap(task, kept)
-      const name = nameOf("#returning", "returning", "run", 1)
-      if (!isLast || session.entries.has(name) || session.unfinished.has(name)) {
-        return Effect.flatMap(journal.call(call, task), kept)
+      const cancelled = session.cancelled.isOpen()
+      const direct = Effect.flatMap(task, kept)
+      if (isLast && !cancelled && !session.entries.has(name) && !session.unfinished.has(name)) {
+        return plan.returning
+          ? Effect.catchCause(direct, (cause) => journal.call(call, Effect.failCause(cause)))
+          : direct
       }
-      return Effect.catchCause(Effect.flatMap(task, kept), (cause) => journal.call(call, Effect.failCause(cause)))
+      if (plan.returning) return Effect.flatMap(journal.call(call, task), kept)
+      return Effect.flatMap(journal.journal.remember("#finish", !cancelled), (goesOn) => (goesOn ? direct : stopped))
     }
     const seam: Seam = {
       ...journal,
@@ -85,7 +90,7 @@ export const pass = Effect.fnUntraced(
       const rejectedBy = decided?._tag === "Rejected" ? decided.gate : undefined
       return { state: "succeeded", outcome: { ...outcome, rejectedBy } } satisfies Ending
     }
-    if (journal.journal!.isPause(exit.cause)) return undefined
+    if (journal.journal.isPause(exit.cause)) return undefined
     const state = Cause.hasInterruptsOnly(exit.cause) ? "cancelled" : "failed"
     return { state, outcome: { cause: encodeCause(exit.cause, definition.errors) } } satisfies Ending
   },

@@ -45,7 +45,7 @@ export const startRunner = (parts: Parts): Effect.Effect<void, never, Scope.Scop
     })
 
   // Gives whether the run is settled. If it is not, it is to be replayed now.
-  const once = Effect.fnUntraced(function* (id: string, host: Host) {
+  const once = Effect.fnUntraced(function* (id: string, host: Host, tries: number) {
     const row = yield* patiently(tables.find(id))
     if (row === undefined || row.settled === 1) return true
     const definition = definitions.get(row.definition)
@@ -72,7 +72,8 @@ export const startRunner = (parts: Parts): Effect.Effect<void, never, Scope.Scop
       return session.working(end(row, ending, !definition.detaches))
     })
     const main = session.fork(services, stored)
-    yield* Effect.ensuring(session.ended, Effect.sync(unwatch))
+    // A branch that only seemed idle makes the pass start over, so each try gives it longer.
+    yield* Effect.ensuring(session.ended(20 * 2 ** Math.min(tries, 16)), Effect.sync(unwatch))
 
     if (session.trouble) return yield* Effect.failCause(session.trouble)
     if (session.unreadable) {
@@ -85,21 +86,22 @@ export const startRunner = (parts: Parts): Effect.Effect<void, never, Scope.Scop
       return definition.detaches ? yield* Effect.as(patiently(tables.settle(id)), true) : true
     }
     if (session.again) return false
-    const { awaited, events } = session
-    yield* patiently(tables.mark(id, events.length, "waiting", JSON.stringify(awaited)))
+    const { events } = session
+    const awaited = [...session.awaited]
+    yield* patiently(tables.mark(id, events.length, "waiting", JSON.stringify(awaited.slice(0, 100))))
     const until = awaited.reduce((soonest, wait) => Math.min(soonest, wait.until), Infinity)
     yield* host.suspend(events.length + 1, Math.ceil(until))
     return false
   })
 
   // The engine would store a defect as the end of the run. An interruption is its way to take the run away.
-  const execute = (id: string, host: Host): Effect.Effect<void> =>
-    once(id, host).pipe(
+  const execute = (id: string, host: Host, tries: number = 0): Effect.Effect<void> =>
+    once(id, host, tries).pipe(
       Effect.catchCauseIf(
         (cause) => !Cause.hasInterrupts(cause),
         (cause) => Effect.as(Effect.delay(Effect.logWarning(`The run ${id} will be tried again`, cause), 1000), false)
       ),
-      Effect.flatMap((settled) => (settled ? Effect.void : execute(id, host)))
+      Effect.flatMap((settled) => (settled ? Effect.void : execute(id, host, tries + 1)))
     )
 
   const release = Effect.flatMap(tables.held([...definitions.keys()]), (ids) =>

@@ -19,7 +19,9 @@ export interface Run {
   readonly status: State
   readonly startedAt: number
   readonly endedAt: number | undefined
-  /** What a `waiting` run waits for. */
+  /** Whether it has ended, and its detached work too. Only then can it be pruned. */
+  readonly settled: boolean
+  /** What a `waiting` run waits for: the first 100, if there are more. */
   readonly waits: ReadonlyArray<Wait>
   /** Whether it waits for a runner that has the definition that it began under. */
   readonly onHold: boolean
@@ -43,6 +45,7 @@ export const runOf = (row: RunRow): Run => {
     status: row.state,
     startedAt: row.started_at,
     endedAt: row.ended_at ?? undefined,
+    settled: row.settled === 1,
     waits: row.state === "waiting" ? (JSON.parse(row.waits ?? "[]") as Array<Wait>) : [],
     onHold: row.held === 1,
     error: row.state === "failed" ? Cause.squash(decodeCause(outcome!.cause!)) : undefined,

@@ -5,7 +5,6 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
-import type { Task } from "../resilience/outcome.ts"
 import type { Background } from "../workflow/Background.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import { type Receiver, Sender } from "../workflow/mailbox.ts"
@@ -62,11 +61,14 @@ const messagesOf = (error: unknown, depth: number = 0): Array<string> => {
   return [error.message, ...messagesOf(inner, depth + 1)].filter(Boolean)
 }
 
+// The spans of the engine and its queries would bury those of the run.
+const quietly = <A, E, R>(task: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => Effect.withTracerEnabled(task, false)
+
 // The driver's own error is left out: it can hold the URL.
 const guardFor =
   ({ secrets, where }: Backend): Guard =>
   (task) =>
-    Effect.catchCause(task, (cause) => {
+    Effect.catchCause(quietly(task), (cause) => {
       if (Cause.hasInterruptsOnly(cause)) return Effect.failCause(cause as Cause.Cause<never>)
       const error = Cause.squash(cause)
       if (error instanceof StoreError) return Effect.fail(error)
@@ -96,10 +98,8 @@ const open = Effect.fnUntraced(function* (backend: Backend, registered: Readonly
   }
   const outer = yield* Effect.context<never>()
   const guard = guardFor(backend)
-  // The engine's spans would bury those of the run.
-  const quietly = <A, E, R>(task: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-    Effect.withTracerEnabled(task, false)
-  const sql = yield* guard(backend.connect as Task<SqlClient>)
+
+  const sql = yield* guard(backend.connect)
   yield* guard(prepare(sql, backend.where))
   const tables = tablesOn(sql)
 
@@ -129,9 +129,9 @@ const open = Effect.fnUntraced(function* (backend: Backend, registered: Readonly
   })
 
   const cluster = Layer.provide(backend.cluster, Layer.succeed(SqlClient, sql))
-  const engine = yield* guard(quietly(startEngine(cluster)) as Task<Effect.Success<ReturnType<typeof startEngine>>>)
+  const engine = yield* guard(startEngine(cluster))
   const watcher = yield* quietly(startWatcher(tables))
-  const client = makeClient({ engine, tables, watcher, admit, guard: (task) => guard(quietly(task)) })
+  const client = makeClient({ engine, tables, watcher, admit, guard })
   const provided = Context.add(Context.make(Service, client), Sender, client)
   if (registered !== undefined) {
     yield* quietly(startRunner({ engine, tables, watcher, definitions, services: Context.merge(outer, provided) }))

@@ -17,8 +17,6 @@ import type { Entry, Event, Wait } from "./entries.ts"
 
 /** A run stays in memory for a wait that ends within this many milliseconds. */
 const shortWait = 1000
-/** How long nothing must stir before a run counts as only waiting. */
-const quiet = 20
 
 /** The state of one pass. */
 export class Session {
@@ -33,7 +31,7 @@ export class Session {
   news: Latch.Latch = Latch.makeUnsafe()
   paused = false
   /** What the run was waiting for when it paused. */
-  awaited: ReadonlyArray<Wait> = []
+  awaited: ReadonlySet<Wait> = new Set()
   /** Something could have gone on after the pause, so the run must be replayed at once. */
   again = false
   /** The engine failed, or took the run away. */
@@ -67,7 +65,7 @@ export class Session {
     return fiber
   }
 
-  /** Notes that a wait began or ended. */
+  /** Notes that the run is not idle yet. */
   stir(): void {
     this.stirred.openUnsafe()
   }
@@ -75,7 +73,7 @@ export class Session {
   pause(): void {
     if (this.paused) return
     this.paused = true
-    this.awaited = [...this.waits]
+    this.awaited = new Set(this.waits)
     this.announce()
   }
 
@@ -111,7 +109,10 @@ export class Session {
   entry(name: string, work: Effect.Effect<Entry>): Task<Entry> {
     return Effect.suspend(() => {
       const known = this.entries.get(name)
-      if (known) return Effect.succeed(known)
+      if (known) {
+        if (this.waits.size > 0) this.stir()
+        return Effect.succeed(known)
+      }
       const text = Effect.map(work, (entry) => JSON.stringify(entry))
       return Effect.map(this.ask(this.host.keep(name, text)), (stored) => {
         const entry = JSON.parse(stored) as Entry
@@ -148,8 +149,8 @@ export class Session {
     })
   }
 
-  /** Waits for every fiber of the pass, and pauses it once they are all in long waits. */
-  get ended(): Effect.Effect<void> {
+  /** Waits for every fiber of the pass. Pauses it once there are only long waits, and `quiet` milliseconds of that. */
+  ended(quiet: number): Effect.Effect<void> {
     const isIdle = (): boolean => !this.paused && this.busy === 0 && this.waits.size > 0
     const next: Effect.Effect<void> = Effect.suspend(() => {
       if (this.fibers.size === 0) return Effect.void

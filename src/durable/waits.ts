@@ -39,7 +39,7 @@ export const waitsOf = (
     for (;;) {
       const { news } = session
       if (session.paused) {
-        if (!session.awaited.includes(wait)) session.again = true
+        if (!session.awaited.has(wait)) session.again = true
         return yield* stopped
       }
       if (isStopped(stops)) return { cause: [{ interrupt: true }] } satisfies Ending

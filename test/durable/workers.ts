@@ -13,10 +13,13 @@ export interface Worker {
   readonly ended: Promise<string | number>
 }
 
+// Most of a worker's short life goes on loading modules.
+const env = { ...process.env, NODE_COMPILE_CACHE: join(import.meta.dirname, "../../node_modules/.cache/workers") }
+
 export const startWorker = (job: Job): Worker => {
   appendFileSync(job.ledger, "")
   const script = join(import.meta.dirname, "fixtures/worker.ts")
-  const child = spawn(process.execPath, ["--conditions=switchyard-source", script, JSON.stringify(job)])
+  const child = spawn(process.execPath, ["--conditions=switchyard-source", script, JSON.stringify(job)], { env })
   let output = ""
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk))
   onTestFinished(() => void child.kill("SIGKILL"))

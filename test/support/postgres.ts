@@ -18,6 +18,10 @@ export interface Postgres {
   readonly database: () => Promise<string>
   /** Runs SQL with psql, and gives what it printed. */
   readonly query: (url: string, sql: string) => Promise<string>
+  /** A database as SQL, without the rows of the tables that match `emptied`. */
+  readonly dump: (url: string, ...emptied: Array<string>) => Promise<string>
+  /** The file that the server logs to. */
+  readonly log: string
   /** Stops the server with no checkpoint, as a crash would. */
   readonly crash: () => Promise<void>
   readonly start: () => Promise<void>
@@ -54,6 +58,10 @@ export const startPostgres = async (settings: ReadonlyArray<string> = []): Promi
       return urlOf(name)
     },
     query,
+    dump: async (url, ...emptied) =>
+      (await run("pg_dump", "--inserts", "--no-owner", ...emptied.map((it) => `--exclude-table-data=${it}`), url))
+        .stdout,
+    log: join(folder, "log"),
     crash,
     start,
     stop: () => crash().finally(() => rmSync(folder, { recursive: true, force: true }))
