@@ -1,7 +1,7 @@
 import { afterAll, describe, expect, it } from "@effect/vitest"
 import { spawnSync } from "node:child_process"
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
-import { join, resolve } from "node:path"
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { dirname, join, resolve } from "node:path"
 
 const pages = ["README.md", ...readdirSync("docs").map((name) => `docs/${name}`)].filter((name) => name.endsWith(".md"))
 
@@ -39,4 +39,28 @@ describe.each(pages.filter((page) => blocksOf(page).length > 0))("%s", (page) =>
       expect(node.status, node.stdout + node.stderr).toBe(0)
     })
   }
+})
+
+it("links only to files and headings that exist", () => {
+  const anchorsOf = (page: string) =>
+    (readFileSync(page, "utf8").match(/^#+ .*/gm) ?? []).map((heading) =>
+      heading
+        .replace(/^#+ /, "")
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-")
+    )
+  const broken = pages.flatMap((page) =>
+    Array.from(
+      readFileSync(page, "utf8")
+        .replace(/```.*?```|`.*?`/gs, "")
+        .matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)
+    )
+      .filter(([, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page
+        return !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor))
+      })
+      .map(([link]) => `${page} ${link}`)
+  )
+  expect(broken).toEqual([])
 })

@@ -1,10 +1,12 @@
 import { afterAll, expect, it } from "@effect/vitest"
 import { BigDecimal } from "effect"
+import { Diagram } from "effect-switchyard"
 import { spawnSync } from "node:child_process"
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { priceInPence } from "../../examples/retail/domain.ts"
+import { orders } from "../../examples/retail/shop.ts"
 import { findData } from "../support/programs.ts"
 
 const script = (name: string, ...args: Array<string>) =>
@@ -55,6 +57,10 @@ it.each([
 ])("prices %s times %i exactly, with a half going up", (price, Quantity, pence) =>
   expect(priceInPence({ Quantity, UnitPrice: BigDecimal.fromStringUnsafe(price) })).toBe(pence)
 )
+
+it("is drawn in the README as it is defined", () => {
+  expect(/```mermaid\n(.*?)\n```/s.exec(readFileSync("README.md", "utf8"))![1]).toBe(Diagram.mermaid(orders).trim())
+})
 
 it("runs the translation example", () => {
   const { status, stdout } = script("example:translate")
