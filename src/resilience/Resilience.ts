@@ -38,5 +38,8 @@ export const apply: {
     options: O & Named<K>
   ): Effect.Effect<A | ValueOf<Substitute<O>>, Errors<O, E>, R | Services<O>>
   // `dual` would check the options again for each Effect.
-} = ((first: Task | Unchecked, options: Unchecked) =>
-  Effect.isEffect(first) ? around(options)(first as Task) : around(first)) as never
+} = ((first: Task | Unchecked, options: Unchecked) => {
+  const direct = Effect.isEffect(first)
+  const wrap = around("Resilience.apply", direct ? options : first)
+  return direct ? wrap(first as Task) : (task: Task) => wrap(task)
+}) as never

@@ -3,6 +3,7 @@
  * fallback, retry, hedge, breaker, rate limit, bulkhead, timeout.
  */
 import type * as Schedule from "effect/Schedule"
+import { isFinal } from "./final.ts"
 import { hedged } from "./hedge.ts"
 import type { Limiter, Options } from "./options.ts"
 import type { Task } from "./outcome.ts"
@@ -17,6 +18,10 @@ export interface Fallback {
   readonly when?: (error: unknown) => boolean
   readonly orElse: (error: unknown, input: unknown) => unknown
 }
+
+/** Whether a fallback handles this error. */
+export const takes = (fallback: Fallback, error: unknown): boolean =>
+  !isFinal(error) && (fallback.when === undefined || fallback.when(error))
 
 /** Checked options, in the three parts that a caller nests. */
 export interface Compiled {

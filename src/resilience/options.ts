@@ -5,6 +5,7 @@ import type * as Effect from "effect/Effect"
 import type * as Result from "effect/Result"
 import type * as Schedule from "effect/Schedule"
 import type { BreakerOpen, BulkheadFull, RateLimited } from "./errors.ts"
+import type { Final } from "./final.ts"
 
 /** Something that admits or refuses calls. It brings its own code, so that a bundle holds only the ones it uses. */
 export interface Limiter<Option extends keyof Refusals, out R = never> {
@@ -116,6 +117,7 @@ type Caught<O> = O extends { readonly fallback: { readonly when: (error: any) =>
 /** The errors of a call that fails with `E`, once the options `O` are around it. */
 export type Errors<O, E, Inherited = never> = [
   | ErrorOf<Substitute<O>>
+  | Extract<E, Final>
   | (O extends { readonly fallback: (...args: never) => unknown }
       ? never
       : Exclude<E | Refusal<Active<O, Inherited>> | ScheduleError<ScheduleOf<O>>, Caught<O>>)

@@ -2,6 +2,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Pull from "effect/Pull"
 import * as Schedule from "effect/Schedule"
+import { isFinal } from "./final.ts"
 import type { Retry } from "./options.ts"
 import type { Task } from "./outcome.ts"
 import { knownOptions, optionalFunction, toMillis, wholeNumber } from "./settings.ts"
@@ -24,7 +25,7 @@ export const makeBackoff = (what: string, option: Schedule.Schedule<unknown> | R
   const start = (retry.schedule ? Schedule.toStep(retry.schedule) : Effect.undefined) as Task<ScheduleStep | undefined>
 
   return Effect.map(start, (step): Backoff => (error, attempt, now) => {
-    if (attempt >= attempts || (retry.while && !retry.while(error))) return Effect.succeed(null)
+    if (attempt >= attempts || isFinal(error) || (retry.while && !retry.while(error))) return Effect.succeed(null)
     // The hint comes from another system, so one that is no finite time is passed over.
     const hint = toMillis(retry.retryAfter?.(error) ?? 0)
     const least = Number.isFinite(hint) ? Math.max(hint, 0) : 0

@@ -4,6 +4,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import { OnFinal } from "./final.ts"
 import type { Task } from "./outcome.ts"
 
 /**
@@ -31,6 +32,13 @@ export const timeLimited = <A>(task: Task<A>, millis: number, finished?: Finishe
     const clock = parent.getRef(Clock.Clock)
     const started = clock.currentTimeMillisUnsafe()
 
+    const outer = parent.getRef(OnFinal)
+    let final: Task<never> | undefined
+    const heard = Effect.provideService(task, OnFinal, (error) => {
+      final = Effect.die(error)
+      outer?.(error)
+    })
+
     const watch = (call: Fiber.Fiber<A, unknown>): Task<A> =>
       Effect.callback<A, unknown>((resume) => {
         let late = false
@@ -43,13 +51,13 @@ export const timeLimited = <A>(task: Task<A>, millis: number, finished?: Finishe
         })
         call.addObserver((exit) => {
           timer.interruptUnsafe()
-          resume(late ? ((finished?.() as Task<A> | undefined) ?? timedOut(exit, millis)) : exit)
+          resume(late ? (final ?? (finished?.() as Task<A> | undefined) ?? timedOut(exit, millis)) : exit)
         })
       })
 
     return Effect.uninterruptibleMask((restore) =>
       Effect.flatMap(
-        Effect.forkDetach(task, immediately),
+        Effect.forkDetach(heard, immediately),
         (call) =>
           call.pollUnsafe() ??
           Effect.onExit(restore(watch(call)), () => (call.pollUnsafe() ? Effect.void : Fiber.interrupt(call)))

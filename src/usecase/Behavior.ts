@@ -13,6 +13,7 @@ import type * as LogLevel from "effect/LogLevel"
 import * as Metric from "effect/Metric"
 import * as Schema from "effect/Schema"
 import { logIfFailed, severities } from "../data/logFailure.ts"
+import { around as resilient } from "../resilience/apply.ts"
 import type * as Resilience from "../resilience/options.ts"
 import { type Task, toTask } from "../resilience/outcome.ts"
 import { knownOptions, optionalFunction, positiveMillis, wholeNumber } from "../resilience/settings.ts"
@@ -20,7 +21,6 @@ import { caching } from "./cache.ts"
 import { anEffect, type BehaviorId, link, links } from "./chain.ts"
 import { globalContext } from "./context.ts"
 import { type InvalidInput, invalidInput } from "./errors.ts"
-import { resilient } from "./resilient.ts"
 
 export { transaction } from "./transaction.ts"
 
@@ -189,4 +189,7 @@ export const resilience = <Input = unknown, const O extends Resilience.Options<u
   options: O & Resilience.Options<unknown, Input>
 ): NoInfer<
   Behavior<Input, Resilience.Errors<O, never>, Resilience.Services<O>, Resilience.ValueOf<Resilience.Substitute<O>>>
-> => link("resilience", resilient(options as Resilience.Options<unknown, unknown>))
+> => {
+  const wrap = resilient("Behavior.resilience", options as Resilience.Options<unknown, unknown>)
+  return link("resilience", ({ input }, next) => wrap(next, input))
+}

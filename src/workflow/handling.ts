@@ -2,10 +2,10 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Fallback } from "../resilience/compile.ts"
+import { type Fallback, takes } from "../resilience/compile.ts"
+import { isFinal } from "../resilience/final.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { type Backoff, clockPace, type Pace, retrying } from "../resilience/retry.ts"
-import { RollbackFailed } from "./errors.ts"
 import { invoke, isPause, type Line, lineIn, onLine, part, trailIn, whenEnded } from "./line.ts"
 import { asPatch, merge } from "./payload.ts"
 import { describe, keyOf, onAttempt, type Place } from "./place.ts"
@@ -29,9 +29,6 @@ const journalPace = (journal: Journal, place: Place): Pace => {
   }
 }
 
-// A step can run a workflow of its own. If that could not be undone, trying again or going on would hide it.
-const isFinal = (error: unknown): boolean => error instanceof RollbackFailed
-
 const retry = (
   line: Line,
   place: Place,
@@ -42,7 +39,7 @@ const retry = (
   const journal = line.run.seam?.journal
   const pace = journal ? journalPace(journal, place) : clockPace
   return retrying(attempt, start, {
-    decide: (backoff, error, n) => (isFinal(error) ? Effect.succeed(null) : restore(pace.decide(backoff, error, n))),
+    decide: (backoff, error, n) => restore(pace.decide(backoff, error, n)),
     sleep: (millis, n) => restore(pace.sleep(millis, n))
   })
 }
@@ -61,7 +58,7 @@ export const handled = (
     handler === undefined
       ? task
       : Effect.catch(task, (error) =>
-          isFinal(error) || (handler.when && !handler.when(error))
+          !takes(handler, error)
             ? Effect.fail(error)
             : Effect.map(
                 restore(invoke(line, place, role, (payload) => handler.orElse(error, payload), before, asPatch)),

@@ -2,6 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { OnFinal } from "../resilience/final.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { RollbackFailed } from "./errors.ts"
 import { type FailedUndo, invoke, isPause, type Line, type Trail, whenEnded } from "./line.ts"
@@ -85,7 +86,10 @@ export const orRollback = <A>(line: Line, task: Task<A>): Task<A> =>
             const end = afterRollback(line.run.plan.name, cause, failures)
             if (failures.length === 0) return Effect.failCause(end)
             // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
-            const unheard = Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, end)
+            const unheard = Effect.flatMap(OnFinal, (listener) => {
+              if (line.depth === 0) listener?.(Cause.squash(end))
+              return Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, end)
+            })
             return Effect.andThen(
               Effect.catchCause(restore(Effect.void), () => unheard),
               Effect.failCause(end)

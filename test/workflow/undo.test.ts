@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber, Latch, Scheduler } from "effect"
-import { Workflow } from "effect-switchyard"
+import { Resilience, Workflow } from "effect-switchyard"
 import { TestClock } from "effect/testing"
 import { Boom, captureLogs, makeHang, makeLedger, problemOf } from "./support.ts"
 
@@ -199,6 +199,26 @@ describe("interruption", () => {
       yield* Fiber.await(fiber)
       expect(events).toEqual(["a", "c", "undo b", "undo a"])
       expect(logs).toEqual([expect.stringMatching(/"W" was interrupted.*could not undo "b"/s)])
+    })
+  )
+
+  it.effect("is not retried or replaced from outside when the timeout that caused it left an undo failed", () =>
+    Effect.gen(function* () {
+      const { events, fail, note } = makeLedger()
+      const charged = start.step("charge", note("charge"), { undo: fail("refund") })
+      const again = { timeout: "1 second", retry: { attempts: 3 }, fallback: note("fallback") } as const
+      const hangs = charged.step("hang", () => Effect.never).run()
+      for (const call of [
+        Resilience.apply(hangs, again),
+        Resilience.apply(Resilience.apply(hangs, { timeout: "1 hour" }), again),
+        Resilience.apply(charged.step("bad", () => Effect.fail("no")).run(), again),
+        start.step("call", () => hangs, again).run()
+      ] as Array<Effect.Effect<unknown, unknown>>) {
+        const fiber = yield* Effect.forkChild(Effect.provide(problemOf(call), captureLogs().layer))
+        yield* TestClock.adjust("5 seconds")
+        expect(yield* Fiber.join(fiber)).toBeInstanceOf(Workflow.RollbackFailed)
+        expect(events.splice(0)).toEqual(["charge", "refund"])
+      }
     })
   )
 
