@@ -7,13 +7,12 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as ErrorReporter from "effect/ErrorReporter"
 import { dual } from "effect/Function"
-import * as Inspectable from "effect/Inspectable"
 import type * as LogLevel from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
 import type * as Record from "effect/Record"
 import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
-import { walk } from "./causeChain.ts"
+import { errorsIn, walk } from "./causeChain.ts"
 import { isFailure } from "./failureKind.ts"
 import { logLevelOf, severities } from "./logFailure.ts"
 
@@ -90,32 +89,67 @@ export const hasKinds: {
 } = dual(2, (self: ExecutionError, kinds: ReadonlyArray<string>) => kinds.every((kind) => self.kinds.includes(kind)))
 
 /** The kinds that an `ExecutionError` made from errors of type `E` can have. */
-export type KindOf<E> = unknown extends E ? string : E extends ExecutionError<infer Kind> ? Kind : never
+export type KindOf<E> = unknown extends E
+  ? string
+  : E extends ExecutionError<infer Kind>
+    ? Kind
+    : E extends Cause.Cause<infer Inner>
+      ? KindOf<Inner>
+      : never
 
+// Messages get encoded, so an object without one is named and never printed: its fields may hold anything.
 const messagesOf = (error: unknown): ReadonlyArray<string> => {
   if (isExecutionError(error)) return error.messages
+  if (!Predicate.isObjectKeyword(error)) return [String(error)]
+  if (Array.isArray(error)) return error.flatMap((item) => (Array.isArray(item) ? [] : messagesOf(item)))
   if (Predicate.hasProperty(error, "message") && Predicate.isString(error.message) && error.message !== "") {
     return [error.message]
   }
-  // Its members follow in the chain.
-  if (error instanceof AggregateError) return []
-  // A tagged error often has no message, and its fields may not be meant for whoever reads this one.
-  return [error instanceof Error ? error.name : Inspectable.toStringUnknown(error, 0)]
+  if (Predicate.hasProperty(error, "_tag") && Predicate.isString(error._tag)) return [error._tag]
+  // An aggregate's members follow in the chain.
+  return error instanceof Error && !(error instanceof AggregateError) ? [error.name] : []
 }
 
-// Messages get encoded, and a tagged error's cause is often what its author chose not to tell the caller.
+// A tagged error's cause is often what its author chose not to tell the caller.
 const showsItsCause = (error: unknown): boolean => !Predicate.hasProperty(error, "_tag") || Cause.isUnknownError(error)
+
+type Part = Pick<ExecutionError, "messages" | "code" | "logLevel" | "kinds" | "details">
+
+const partOf = (error: unknown): Part => {
+  if (isExecutionError(error)) return error
+  const inner = Cause.isCause(error) ? errorsIn(error) : []
+  if (inner.length > 0) return merge(inner)
+  const messages = Arr.flatMap([...walk(error, showsItsCause)], messagesOf)
+  return {
+    messages: messages.length > 0 ? [...new Set(messages)] : [Cause.isCause(error) ? "Interrupted" : "Unknown error"],
+    logLevel: logLevelOf(error),
+    kinds: [],
+    details: isFailure(error) ? error.details : {}
+  }
+}
+
+const merge = (errors: ReadonlyArray<unknown>): Part => {
+  const parts = errors.map(partOf)
+  const code = parts.find((part) => part.code !== undefined)?.code
+  return {
+    messages: parts.flatMap((part) => part.messages),
+    ...(code !== undefined && { code }),
+    logLevel: severities.find((level) => parts.some((part) => part.logLevel === level)) ?? "Error",
+    kinds: parts.flatMap((part) => part.kinds),
+    details: Object.fromEntries(parts.toReversed().flatMap((part) => Object.entries(part.details)))
+  }
+}
+
+const fromPart = ({ messages, ...options }: Part, cause: unknown): ExecutionError<never> =>
+  make(messages, { ...options, cause }) as ExecutionError<never>
 
 /**
  * Makes an error of any failure or thrown value, which becomes its `cause`. It takes the value's log level, a `Failure`'s
- * details, and each distinct message in the chain of causes, short of what a tagged error wraps.
- * An `ExecutionError` is returned as it is.
+ * details, and each distinct message in the chain of causes, short of what a tagged error wraps. An `ExecutionError` is
+ * returned as it is, and the errors in an Effect `Cause` are merged as by `combine`.
  */
-export const from = <E>(error: E): ExecutionError<KindOf<E>> => {
-  if (isExecutionError(error)) return error as ExecutionError<never>
-  const messages = new Set(Arr.flatMap([...walk(error, showsItsCause)], messagesOf))
-  return make(messages, { logLevel: logLevelOf(error), details: isFailure(error) ? error.details : {}, cause: error })
-}
+export const from = <E>(error: E): ExecutionError<KindOf<E>> =>
+  isExecutionError(error) ? (error as ExecutionError<never>) : fromPart(partOf(error), error)
 
 /**
  * Merges errors of any type: every message in order, the first code, the most severe level, all kinds and all details
@@ -123,19 +157,7 @@ export const from = <E>(error: E): ExecutionError<KindOf<E>> => {
  */
 export const combine = <const Errors extends Arr.NonEmptyReadonlyArray<unknown>>(
   errors: Errors
-): ExecutionError<KindOf<Errors[number]>> => {
-  const parts: ReadonlyArray<ExecutionError> = errors.map((error) => from(error))
-  return make(
-    parts.flatMap((part) => part.messages),
-    {
-      code: parts.find((part) => part.code !== undefined)?.code,
-      logLevel: severities.find((level) => parts.some((part) => part.logLevel === level)),
-      kinds: parts.flatMap((part) => part.kinds) as Array<never>,
-      details: Object.fromEntries(parts.toReversed().flatMap((part) => Object.entries(part.details))),
-      cause: new AggregateError(errors)
-    }
-  )
-}
+): ExecutionError<KindOf<Errors[number]>> => fromPart(merge(errors), new AggregateError(errors))
 
 type AnyResult = Result.Result<unknown, unknown>
 type Results = Iterable<AnyResult> | Record.ReadonlyRecord<string, AnyResult>

@@ -1,12 +1,14 @@
 import * as Cause from "effect/Cause"
 import * as Predicate from "effect/Predicate"
 
+/** The failures and defects of a `Cause`. */
+export const errorsIn = (cause: Cause.Cause<unknown>): ReadonlyArray<unknown> =>
+  cause.reasons.flatMap((reason) =>
+    reason._tag === "Fail" ? [reason.error] : reason._tag === "Die" ? [reason.defect] : []
+  )
+
 const wrappedBy = (error: unknown): ReadonlyArray<unknown> => {
-  if (Cause.isCause(error)) {
-    return error.reasons.flatMap((reason) =>
-      reason._tag === "Fail" ? [reason.error] : reason._tag === "Die" ? [reason.defect] : []
-    )
-  }
+  if (Cause.isCause(error)) return errorsIn(error)
   if (!Predicate.isObject(error)) return []
   const members = error instanceof AggregateError && Array.isArray(error.errors) ? error.errors : []
   // By name, because Node 20 has no SuppressedError and compilers bring their own.

@@ -1,9 +1,11 @@
 import type * as Cause from "effect/Cause"
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
+import * as ErrorReporter from "effect/ErrorReporter"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
+import { dateTime } from "./Parse.ts"
 
 const TypeId = "effect-switchyard/Failure"
 
@@ -38,13 +40,18 @@ export interface Kind<Self, Tag extends string, Fields extends Schema.Struct.Fie
   Cause.YieldableError & { readonly [TypeId]: typeof TypeId }
 > {}
 
+// Alone, Effect's Schema reads "1" or a date cut short as some other day. `toJSON` covers the years beyond 9999.
+const isTimestamp = (text: string): boolean => new Date(text).toJSON() === text || Option.isSome(dateTime(text))
+
 const makeCommonFields = (): CommonFields => ({
   reason: Schema.String,
   details: Schema.Record(Schema.String, Schema.String).pipe(Schema.withConstructorDefault(Effect.sync(() => ({})))),
   subtype: Schema.Number.check(Schema.isInt32()).pipe(Schema.withConstructorDefault(Effect.succeed(0))),
   canRetry: Schema.Boolean.pipe(Schema.withConstructorDefault(Effect.succeed(false))),
-  occurredAt: Schema.DateTimeUtcFromString.pipe(
-    Schema.annotateEncoded({ format: "date-time" }),
+  occurredAt: Schema.flip(Schema.DateTimeUtcFromString).pipe(
+    Schema.annotate({ format: "date-time" }),
+    Schema.check(Schema.makeFilter(isTimestamp, { expected: "an ISO 8601 date and time" })),
+    Schema.flip,
     Schema.withConstructorDefault(DateTime.now)
   )
 })
@@ -77,7 +84,7 @@ export const makeKind = <Self, Tag extends string, Fields extends Schema.Struct.
       throw new RangeError(`Failure kind "${tag}": every failure already has "${name}". Give the field another name.`)
     }
   }
-  const Base = Schema.TaggedError<Any>()<string, Pick<CommonFields, "reason">>(
+  const Base = Schema.TaggedError<Any>()<string, Pick<CommonFields, "reason" | "details">>(
     tag,
     { ...commonFields, ...fields },
     annotations
@@ -92,6 +99,9 @@ export const makeKind = <Self, Tag extends string, Fields extends Schema.Struct.
     }
     override get message() {
       return this.reason
+    }
+    override get [ErrorReporter.attributes]() {
+      return this.details
     }
     static override make(props: Props, options?: Schema.MakeOptions) {
       return keepCause(super.make(withoutCause(props), options), props)

@@ -47,6 +47,29 @@ it("has kinds only when it has all that are asked for", () => {
 })
 
 describe("from", () => {
+  it("never prints the fields of an object, which could hold a secret", () => {
+    const tagged = { _tag: "Refused", password: "secret", cause: new Error("secret") }
+    const errors = [tagged, new Error("Not sent", { cause: { token: "secret" } }), { token: "secret" }, ["a", tagged]]
+    expect(errors.map((error) => ExecutionError.from(error).messages)).toEqual([
+      ["Refused"],
+      ["Not sent"],
+      ["Unknown error"],
+      ["a", "Refused"]
+    ])
+    const combined = ExecutionError.combine([tagged, ...errors])
+    expect(JSON.stringify(Schema.encodeSync(ExecutionError.ExecutionError)(combined))).not.toContain("secret")
+  })
+
+  it("keeps the code, level, kinds and details of the errors in a Cause", () => {
+    const cause = Cause.combine(
+      Cause.fail(ExecutionError.make("a", { code: 4, logLevel: "Info", kinds: ["Late"] })),
+      Cause.fail(ExecutionError.make("b", { logLevel: "Warn", details: { id: "1" } }))
+    )
+    const kept = { messages: ["a", "b"], code: 4, logLevel: "Warn", kinds: ["Late"], details: { id: "1" }, cause }
+    expect(ExecutionError.from(cause)).toMatchObject(kept)
+    expect(ExecutionError.from(Cause.interrupt()).messages).toEqual(["Interrupted"])
+  })
+
   it("takes each message of the chain once", () => {
     const thrown = new AggregateError([new Error("a", { cause: new Error("b") }), new Error("c")])
     expect(ExecutionError.from(thrown)).toMatchObject({ messages: ["a", "b", "c"], cause: thrown })
@@ -67,7 +90,7 @@ describe("from", () => {
     expect(declined).toMatchObject({ messages: ["Declined"], logLevel: "Info" })
     const values = ["text", 7, null, undefined, { id: 1n }, new Failure.DomainFailure({ reason: "closed" })]
     const messages = values.map((value) => ExecutionError.from(value).message)
-    expect(messages).toEqual(["text", "7", "null", "undefined", '{"id":"1n"}', "closed"])
+    expect(messages).toEqual(["text", "7", "null", "undefined", "Unknown error", "closed"])
   })
 })
 
@@ -106,6 +129,14 @@ describe("combine and all", () => {
 })
 
 describe("logIfFailed", () => {
+  it.effect("annotates the log with a Failure's details", () =>
+    Effect.gen(function* () {
+      const failure = new Failure.ItemNotFoundFailure({ reason: "No such order", details: { id: "A1" } })
+      const { logs } = yield* withLogs(ExecutionError.logIfFailed(Effect.fail(failure)))
+      expect(logs).toMatchObject([{ level: "Error", annotations: { id: "A1" } }])
+    })
+  )
+
   const levelsOf = <A, E>(effect: Effect.Effect<A, E>) =>
     Effect.map(withLogs(effect), ({ logs }) => logs.map((entry) => entry.level))
 

@@ -24,6 +24,16 @@ describe("Failure", () => {
     expect(Equal.equals(copy, failure)).toBe(true)
   })
 
+  it("refuses a time that is cut short or does not exist, and reads any that it can write", () => {
+    const encoded = JSON.parse(Schema.encodeSync(text)(new Failure.IOFailure({ reason: "x" })))
+    const read = (occurredAt: string) => Schema.decodeSync(text)(JSON.stringify({ ...encoded, occurredAt })).occurredAt
+    for (const bad of ["1", "2024-1", "2024-02-30T00:00:00.000Z", ""]) {
+      expect(() => read(bad)).toThrow(/ISO 8601[^]*occurredAt/)
+    }
+    expect(DateTime.formatIso(read("2024-05-17T12:00:00+02:00"))).toBe("2024-05-17T10:00:00.000Z")
+    expect(DateTime.formatIso(read("+010000-01-01T00:00:00.000Z"))).toBe("+010000-01-01T00:00:00.000Z")
+  })
+
   it.effect("is yielded, and caught by its tag", () =>
     Effect.gen(function* () {
       const program = Effect.gen(function* () {

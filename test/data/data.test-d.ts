@@ -1,5 +1,5 @@
 import { expectTypeOf } from "@effect/vitest"
-import { Effect, Option, Order, pipe, Predicate, Result, Schema } from "effect"
+import { Cause, Effect, Option, Order, pipe, Predicate, Result, Schema } from "effect"
 import { AsyncOption, Choice, Exceptions, ExecutionError, Page, SortedSet, ValueObject } from "effect-switchyard"
 
 // Kinds stay exact through make, from, combine and all.
@@ -15,6 +15,7 @@ ExecutionError.hasKinds(large, ["TooLrage"])
 ExecutionError.combine([])
 declare const count: Result.Result<number, typeof large>
 declare const label: Result.Result<string, Error>
+expectTypeOf(ExecutionError.from(Cause.fail(large)).kinds).toEqualTypeOf<ReadonlyArray<"TooLarge">>()
 type Large = ExecutionError.ExecutionError<"TooLarge">
 expectTypeOf(ExecutionError.all([count, label])).toEqualTypeOf<Result.Result<[number, string], Large>>()
 expectTypeOf(ExecutionError.all({ count, label })).toEqualTypeOf<
