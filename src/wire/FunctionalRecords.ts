@@ -16,16 +16,13 @@ import { caseKeys, encodeMember, jsonCodec, type JsonCodec, jsonOf, type JsonOpt
 export { choice, type Chosen } from "./choice.ts"
 
 /** The failure side of a FunctionalRecords result. */
-export class OperationFailed extends Schema.TaggedError<OperationFailed>("effect-switchyard/OperationFailed")(
-  "OperationFailed",
-  {
-    errors: Schema.Array(Schema.String),
-    /** The enum's number, with flags OR-ed together. It is absent when unset, since 0 is a member like any other. */
-    failureType: Schema.optionalKey(Schema.Int),
-    /** The message of an exception that .NET sent. It is never sent back, as .NET would not read it. */
-    exception: Schema.optionalKey(Schema.String)
-  }
-) {
+export class OperationFailed extends Schema.TaggedError<OperationFailed>()("OperationFailed", {
+  errors: Schema.Array(Schema.String),
+  /** The enum's number, with flags OR-ed together. It is absent when unset, since 0 is a member like any other. */
+  failureType: Schema.optionalKey(Schema.Int),
+  /** The message of an exception that .NET sent. It is never sent back, as .NET would not read it. */
+  exception: Schema.optionalKey(Schema.String)
+}) {
   override get message(): string {
     return this.errors?.join("; ") || (this.exception ?? "")
   }

@@ -1,5 +1,6 @@
 import * as DateTime from "effect/DateTime"
 import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as SchemaAST from "effect/SchemaAST"
 import * as Failure from "../data/Failure.ts"
@@ -119,6 +120,8 @@ const builtIn: CustomFailures = {
 
 const reserved = ["$type", "reason", "details", "subtypeid", "canretry", "occurredat"]
 
+const isKind = (u: unknown): u is AnyKind => Predicate.hasProperty(u, "prototype") && Failure.isFailure(u.prototype)
+
 const toEntry = (number: number, { fields: numbered, kind }: NumberedKind): Entry => {
   const own = Object.entries(kind.fields).filter(([name]) => name !== "_tag" && !Object.hasOwn(commonFields, name))
   const taken = new Set(reserved)
@@ -149,7 +152,8 @@ export const makeRegistry = (custom: CustomFailures = {}): Registry => {
   const byTag = new Map<string, Entry>()
   const kinds: Array<AnyKind> = []
   for (const [number, given] of Object.entries({ ...builtIn, ...custom })) {
-    const numbered = Schema.isSchema(given) ? { kind: given as AnyKind, fields: {} } : (given as NumberedKind)
+    const numbered = isKind(given) ? { kind: given, fields: {} } : given
+    if (!isKind(numbered?.kind)) throw new RangeError(`failures: ${number} must be a class made with Failure.Kind`)
     const entry = toEntry(Number(number), numbered)
     const twin = byTag.get(entry.tag)
     if (twin !== undefined) throw new RangeError(`failures: ${entry.tag} is both ${twin.number} and ${number}`)

@@ -129,6 +129,8 @@ describe("FlowCore.json", () => {
       { failures: { 200: Clash } },
       { maxDepth: 0 },
       { maxSize: NaN },
+      { failures: { 200: undefined } },
+      { failures: { 200: Schema.TaggedError<any>()("Plain", {}) } },
       { casing: "snake" }
     ]) {
       expect(() => FlowCore.json(Schema.Int, options as any)).toThrow(RangeError)

@@ -146,3 +146,7 @@ describe("FunctionalRecords.choice", () => {
     expect(() => FR.choice({ A: Schema.Int, B: Schema.Int }, { typeNames: { B: "A" } })).toThrow(RangeError)
   })
 })
+
+it("prints a failed operation under its tag", () => {
+  expect(String(new FR.OperationFailed({ errors: ["a", "b"] }))).toBe("OperationFailed: a; b")
+})
