@@ -1,5 +1,5 @@
 import { expect, it } from "@effect/vitest"
-import { Effect, Iterable, Option, Result } from "effect"
+import { Effect, Iterable, Option, Predicate, Result } from "effect"
 import { AsyncOption, Sequence } from "effect-switchyard"
 
 const complete = {
@@ -63,3 +63,9 @@ it.effect("adds, maps and drops the exception", () =>
     expect(yield* Effect.option(positive)).toEqual(Option.none())
   })
 )
+
+it("drops a null inside an option, and throws on taking the value of none", () => {
+  const notNull = (value: number | null) => Option.filter(Option.some(value), Predicate.isNotNullish)
+  expect(Option.getOrThrow(notNull(0))).toBe(0)
+  expect(() => Option.getOrThrow(notNull(null))).toThrow("None")
+})
