@@ -12,7 +12,6 @@ import { type Database, openDatabase } from "./database.ts"
 import type { Quit } from "./exit.ts"
 import type { Loaded } from "./module.ts"
 import { Screen } from "./screen.ts"
-import { settledIn } from "./settled.ts"
 
 /** How many ended runs may still have detached work before the next record waits. */
 const mostUnsettled = 256
@@ -43,14 +42,13 @@ export const durably: (
   const screen = yield* Screen
   const context = Context.merge(services, yield* Effect.provideContext(openDatabase(database, [definition]), services))
   const detaches = slotsOf(plan).some(({ place }) => place.kind === "detach")
-  const isSettled = detaches ? yield* settledIn(database) : () => Effect.succeed(true)
   const unsettled = new Set<string>()
 
   const look = (id: string) => Effect.orDie(Effect.retry(Durable.find(id), Schedule.spaced(500)))
   const settle = Effect.fnUntraced(function* (keep: number) {
     for (const id of unsettled) {
       if (unsettled.size <= keep) return
-      while (!(yield* isSettled(id))) yield* Effect.sleep(50)
+      while (Option.exists(yield* look(id), (run) => !run.settled)) yield* Effect.sleep(50)
       unsettled.delete(id)
     }
   })
@@ -75,7 +73,7 @@ export const durably: (
 
   return {
     job: (request, record) => ({ task: Effect.provideContext(run(request, record), context) }),
-    drain: Effect.suspend(() => settle(0)),
+    drain: Effect.provideContext(settle(0), context),
     interrupted: () => "Nothing was undone: run the same command again to carry on.",
     afterMending: ' Its failure is stored under its key: "switchyard runs prune" frees the keys of ended runs.'
   } satisfies Worker

@@ -23,8 +23,8 @@ const mostHeld = 1024
 /** Makes a line. Closing the scope interrupts the tasks under way, and hands on every exit that is left. */
 export const makeOrdered = (concurrency: number): Effect.Effect<Ordered, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const line = new Set<{ handOn: (() => void) | undefined }>()
-    const running = new Set<Fiber.Fiber<unknown, unknown>>()
+    const line: Array<{ readonly fiber: Fiber.Fiber<unknown, unknown>; handOn?: () => void }> = []
+    let running = 0
     const moved = Latch.makeUnsafe()
     const until = (test: () => boolean): Effect.Effect<void> => {
       const wait: Effect.Effect<void> = Effect.suspend(() =>
@@ -32,26 +32,24 @@ export const makeOrdered = (concurrency: number): Effect.Effect<Ordered, never, 
       )
       return wait
     }
-    const idle = until(() => line.size === 0)
-    yield* Effect.addFinalizer(() => Effect.suspend(() => Effect.andThen(Fiber.interruptAll([...running]), idle)))
+    const idle = until(() => line.length === 0)
+    yield* Effect.addFinalizer(() =>
+      Effect.suspend(() => Effect.andThen(Fiber.interruptAll(line.map(({ fiber }) => fiber)), idle))
+    )
 
     const begin: Ordered["begin"] = (task, then) =>
       Effect.uninterruptible(
         Effect.map(Effect.forkDetach(task, { startImmediately: true, uninterruptible: false }), (fiber) => {
-          const place: { handOn: (() => void) | undefined } = { handOn: undefined }
-          line.add(place)
-          running.add(fiber)
+          const place: (typeof line)[number] = { fiber }
+          line.push(place)
+          running++
           fiber.addObserver((exit) => {
-            running.delete(fiber)
+            running--
             place.handOn = () => then(exit)
-            for (const first of line) {
-              if (first.handOn === undefined) break
-              line.delete(first)
-              first.handOn()
-            }
+            while (line[0]?.handOn) line.shift()!.handOn!()
             moved.openUnsafe()
           })
         })
       )
-    return { begin, idle, room: until(() => running.size < concurrency && line.size < concurrency + mostHeld) }
+    return { begin, idle, room: until(() => running < concurrency && line.length < concurrency + mostHeld) }
   })

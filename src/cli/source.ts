@@ -63,5 +63,5 @@ export const withDigest = (
       Stream.runForEach(source.bytes, (chunk) => Effect.sync(() => hash.update(chunk))),
       (error) => cannotStart(unreadableFile(source.name, error).message)
     )
-    return { ...source, digest: hash.digest("hex").slice(0, 32) }
+    return { ...source, digest: hash.digest("hex").slice(0, 16) }
   })
