@@ -40,7 +40,7 @@ const shapes: Record<string, readonly [small: number, (size: number) => Effect.E
         "each",
         () => items,
         (b) => b.step("s", (p) => ({ x: p.item + 1 })),
-        { into: "all", concurrency: 8 }
+        { into: "all", select: ({ x }) => ({ x }), concurrency: 8 }
       )
       return Effect.map(each.run({ n: 0 }), (p) => p.all.at(-1)!.x)
     }

@@ -8,7 +8,7 @@ export const OrderLine = Schema.Struct({
   Quantity: Schema.Int,
   InvoiceDate: Schema.String,
   /** In pounds. A decimal, because binary floating point cannot hold 2.55. */
-  UnitPrice: Schema.BigDecimal,
+  UnitPrice: Schema.BigDecimal.check(Schema.isLessThanBigDecimal(BigDecimal.fromBigInt(1_000_000_000n))),
   CustomerID: Schema.optional(Schema.Int),
   Country: Schema.String
 })

@@ -2,7 +2,6 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as ErrorReporter from "effect/ErrorReporter"
-import { dual } from "effect/Function"
 import type * as LogLevel from "effect/LogLevel"
 import * as Predicate from "effect/Predicate"
 
@@ -56,16 +55,12 @@ const write = (reason: Cause.Reason<unknown>, error: unknown, message: string): 
 /**
  * Logs each failure and defect of any effect at its own level (see `logLevelOf`), and lets it go on. One that a
  * `logIfFailed` further in has written is not written again. An interruption is not logged.
+ *
+ * It has no data-first form, to which `Effect.fn` would hand its own first argument as the message.
  */
-export const logIfFailed: <Arg extends Effect.Effect<unknown, unknown, unknown> | string | undefined = undefined>(
-  selfOrMessage?: Arg,
-  message?: string
-  // One signature and not two overloads, so that a bare `.pipe(logIfFailed)` keeps the effect's type.
-) => [Arg] extends [Effect.Effect<infer A, infer E, infer R>]
-  ? Effect.Effect<A, E, R>
-  : <A, E, R>(self: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R> = dual(
-  (args) => Effect.isEffect(args[0]),
-  <A, E, R>(self: Effect.Effect<A, E, R>, message = "Failed") =>
+export const logIfFailed =
+  (message: string = "Failed") =>
+  <A, E, R>(self: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
     Effect.withFiber((fiber) => {
       const outer = fiber.getRef(Enclosing)
       const written = new Written()
@@ -82,4 +77,3 @@ export const logIfFailed: <Arg extends Effect.Effect<unknown, unknown, unknown> 
         )
       )
     })
-)

@@ -90,7 +90,7 @@ export const boundary = (useCase: Any): ((app: Task) => Task) => {
   }
 
   return (app) => {
-    const guarded = Effect.matchCauseEffect(logIfFailed(Effect.catchCause(app, tell), message), outcomes)
+    const guarded = Effect.matchCauseEffect(logIfFailed(message)(Effect.catchCause(app, tell)), outcomes)
     return Effect.withFiber((fiber) => {
       const limit = limitOf(fiber)
       const { headers } = Context.getUnsafe(fiber.context, HttpServerRequest)

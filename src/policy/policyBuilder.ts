@@ -40,7 +40,7 @@ export class PolicyBuilder extends Pipeable.Class {
   }
 
   private step(stage: Stage, name: string | Reusable, body: unknown, options: Given | undefined): PolicyBuilder {
-    if (typeof name === "object" && name !== null) return this.step(stage, name.name, name, undefined)
+    if (typeof name === "object" && name !== null) return this.step(stage, name.name, name, body as Given | undefined)
     return this.add(stage, stepNode(name, body, options, {}))
   }
 

@@ -9,9 +9,16 @@ export interface Final {
 /** Whether no retry or fallback may handle this error. */
 export const isFinal = (error: unknown): boolean => (error as Partial<Final> | null)?._tag === "RollbackFailed"
 
-type Listener = ((error: unknown) => void) | undefined
+/** What a run can tell the timeouts around it, where an interruption would hide how it ended. */
+export interface Deadline {
+  /** Hands over a final error, with which an interrupted fiber cannot end. */
+  readonly fail: (error: unknown) => void
+  /** Puts the deadline off, for work that has succeeded and is only tidying up. Call the result when that is done. */
+  readonly hold: () => () => void
+}
 
-/** Where an interrupted run leaves a final error, as its fiber can only end interrupted. A timeout listens here. */
-export const OnFinal: Context.Reference<Listener> = Context.Reference<Listener>("effect-switchyard/OnFinal", {
-  defaultValue: () => undefined
-})
+/** The nearest timeout. It passes on what it is told. */
+export const Deadline: Context.Reference<Deadline | undefined> = Context.Reference<Deadline | undefined>(
+  "effect-switchyard/Deadline",
+  { defaultValue: () => undefined }
+)

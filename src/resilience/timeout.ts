@@ -4,7 +4,8 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import { OnFinal } from "./final.ts"
+import * as Latch from "effect/Latch"
+import { Deadline } from "./final.ts"
 import type { Task } from "./outcome.ts"
 
 /**
@@ -32,18 +33,35 @@ export const timeLimited = <A>(task: Task<A>, millis: number, finished?: Finishe
     const clock = parent.getRef(Clock.Clock)
     const started = clock.currentTimeMillisUnsafe()
 
-    const outer = parent.getRef(OnFinal)
+    const outer = parent.getRef(Deadline)
     let final: Task<never> | undefined
-    const heard = Effect.provideService(task, OnFinal, (error) => {
-      final = Effect.die(error)
-      outer?.(error)
+    let held: { count: number; readonly released: Latch.Latch } | undefined
+    const heard = Effect.provideService(task, Deadline, {
+      fail: (error) => {
+        final = Effect.die(error)
+        outer?.fail(error)
+      },
+      hold: () => {
+        const release = outer?.hold()
+        const hold = (held ??= { count: 0, released: Latch.makeUnsafe() })
+        hold.count++
+        return () => {
+          release?.()
+          if (--hold.count > 0) return
+          held = undefined
+          hold.released.openUnsafe()
+        }
+      }
     })
+    // After a hold, a task that has nothing more to wait for gets the turns that it needs to end.
+    const afterHold = (): Task =>
+      held ? Effect.all([held.released.await, Effect.yieldNow, Effect.yieldNow]) : Effect.void
 
     const watch = (call: Fiber.Fiber<A, unknown>): Task<A> =>
       Effect.callback<A, unknown>((resume) => {
         let late = false
         const left = millis - Math.max(0, clock.currentTimeMillisUnsafe() - started)
-        const timer = Effect.runForkWith(parent.context)(clock.sleep(Duration.millis(left)))
+        const timer = Effect.runForkWith(parent.context)(Effect.flatMap(clock.sleep(Duration.millis(left)), afterHold))
         timer.addObserver(() => {
           if (call.pollUnsafe()) return
           late = true

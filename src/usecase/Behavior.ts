@@ -110,7 +110,7 @@ export const logging = (
     (payloads ? Effect.andThen(log(`${name} started`, input), next) : next).pipe(
       Effect.tap((result) => (payloads ? log(`${name} succeeded`, result) : log(`${name} succeeded`))),
       Effect.onInterrupt(() => log(`${name} was interrupted`)),
-      (task) => logIfFailed(task, `${name} failed`),
+      logIfFailed(`${name} failed`),
       Effect.annotateLogs("useCase", name),
       Effect.withLogSpan(name)
     )

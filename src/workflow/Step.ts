@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import { CurrentLine, idOf, type InRun, placeOn } from "./line.ts"
 import { type Given, type Reusable, StepId, stepNode } from "./nodes.ts"
 import type { OneOf, StepOutcome } from "./payloadTypes.ts"
-import { keyOf, pathOf } from "./place.ts"
+import { pathOf } from "./place.ts"
 import type { Code } from "./plan.ts"
 import type * as Resilience from "../resilience/options.ts"
 import type { PatchesOf } from "./payloadTypes.ts"
@@ -37,15 +37,19 @@ export interface Current {
   readonly runId: string
   readonly path: string
   /**
-   * The same for every attempt of this step in this run, across restarts too, and different for anything else. A group
-   * that is retried has undone its steps, so they get new keys. An undo gets the key of the step that it takes back.
+   * The same each time that this code is tried in this run, across restarts too, and different for any other code. An
+   * undo and a fallback have keys of their own. A step that was undone and runs again gets a new one.
    */
   readonly idempotencyKey: string
+  /** The key of the step's own function, by which its `undo` or `onCancel` can find what it did. */
+  readonly stepKey: string
 }
 
-/** Tells a step, or its undo, which step of which run it is. */
+/** Tells a step, or one of its hooks, which step of which run it is. Ask before forking work that outlives the step. */
 export const current: Effect.Effect<Current, never, InRun> = Effect.map(CurrentLine, (line) => {
-  const place = placeOn(line)
-  const runId = idOf(line.run)
-  return { runId, path: pathOf(place), idempotencyKey: `${runId}/${keyOf(place)}` }
+  const { role = "run", run } = line
+  const [runId, path] = [idOf(run), pathOf(placeOn(line))]
+  const undone = run.undone?.get(path)
+  const stepKey = `${runId}/${path}${undone ? `/#again[${undone}]` : ""}`
+  return { runId, path, idempotencyKey: role === "run" ? stepKey : `${stepKey}/#${role}`, stepKey }
 })

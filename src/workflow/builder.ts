@@ -73,7 +73,7 @@ export class Builder extends Pipeable.Class {
   }
 
   step(name: string | Nodes.Reusable, body?: unknown, options?: Nodes.Given): Builder {
-    if (typeof name === "object" && name !== null) return this.step(name.name, name)
+    if (typeof name === "object" && name !== null) return this.step(name.name, name, body as Nodes.Given | undefined)
     return this.add(Nodes.stepNode(name, body, options, this.draft.defaults))
   }
 

@@ -3,8 +3,11 @@ import * as Data from "effect/Data"
 
 const quoted = (names: ReadonlyArray<string>): string => names.map((name) => JSON.stringify(name)).join(", ")
 
-const summary = (error: unknown): string =>
-  error instanceof Error ? [error.name, error.message].filter(Boolean).join(": ") : String(error)
+const summary = (error: unknown): string => {
+  if (typeof error !== "object" || error === null) return String(error)
+  const { _tag, message, name } = error as Readonly<Record<string, unknown>>
+  return [_tag ?? name, message].filter((part) => typeof part === "string" && part !== "").join(": ") || "an object"
+}
 
 /** A run failed and at least one undo failed too, so some of its effects still stand. */
 export class RollbackFailed extends Data.TaggedError("RollbackFailed")<{

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
 import * as Semaphore from "effect/Semaphore"
+import { isFinal } from "../resilience/final.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { isPause, type Line, whenEnded } from "./line.ts"
 import { keyOf, type Place } from "./place.ts"
@@ -25,11 +26,14 @@ type Failed = readonly [index: number, cause: Cause.Cause<unknown>]
 const raise = (line: Line, place: Place, failed: Array<Failed>): Task => {
   const causes = failed.sort(([a], [b]) => a - b).map(([, cause]) => cause)
   // A paused branch has not ended, so no failure is final yet. An interruption is only the echo of another failure.
+  // A run inside a step that could not be undone must not hide behind an error that might be retried.
+  const final = (cause: Cause.Cause<unknown>): boolean => isFinal(Cause.squash(cause))
   const raised =
     causes.find((cause) => isPause(line, cause)) ??
+    causes.find(final) ??
     causes.find((cause) => !Cause.hasInterruptsOnly(cause)) ??
     causes[0]!
-  const hidden = causes.filter((cause) => cause !== raised && Cause.hasDies(cause))
+  const hidden = causes.filter((cause) => cause !== raised && (Cause.hasDies(cause) || final(cause)))
   const logs = Effect.forEach(hidden, (cause) => logFailure("Another branch of", place, cause))
   return Effect.andThen(logs, Effect.failCause(raised))
 }

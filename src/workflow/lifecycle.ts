@@ -1,6 +1,7 @@
 /** The order of a run: validations, guards, gates, init, steps, returning, and `finally` after any undo. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { Deadline } from "../resilience/final.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { handledBlock } from "./handling.ts"
 import { invoke, isPause, type Line, lineIn, onLine, part, trailIn, type Walk, whenEnded } from "./line.ts"
@@ -41,6 +42,14 @@ const finalize = (plan: Plan, line: Line, exit: Exit.Exit<unknown, unknown>): Ta
     return logged(line, "The finally step", place, part(line, place, task))
   })
 
+// A run whose finally steps are told of a success stands. Nothing undoes it, and our timeouts wait for its result.
+const committed = (line: Line, finalized: Task): Task =>
+  Effect.flatMap(Deadline, (deadline) => {
+    line.trail.entries.length = 0
+    const release = deadline?.hold()
+    return Effect.onExitPrimitive(finalized, () => void release?.())
+  })
+
 // After a failure the finally steps wait on the trail. Whichever rollback undoes this workflow's steps then runs
 // them, so that they follow its undos and never overlap those of another branch.
 const fromPayload = (plan: Plan, line: Line, walk: Walk): Task =>
@@ -49,9 +58,8 @@ const fromPayload = (plan: Plan, line: Line, walk: Walk): Task =>
     : Effect.uninterruptibleMask((restore) =>
         whenEnded(restore(Effect.suspend(() => fromSteps(plan, line, walk))), (exit) => {
           if (Exit.isSuccess(exit)) {
-            // A run whose finally steps are told of a success stands, even if an interruption comes while they run.
-            if (line.depth === 0) line.trail.entries.length = 0
-            return Effect.as(finalize(plan, line, exit), exit.value)
+            const finalized = finalize(plan, line, exit)
+            return Effect.as(line.depth === 0 ? committed(line, finalized) : finalized, exit.value)
           }
           if (isPause(line, exit.cause)) return exit
           line.trail.finalize = (failures) =>

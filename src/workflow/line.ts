@@ -19,6 +19,8 @@ export interface Run {
   id: string | undefined
   /** Made when first asked for. */
   resources: Map<string, unknown> | undefined
+  /** How often the step at each path has been undone. */
+  undone?: Map<string, number>
 }
 
 /** A completed step that can be undone. */
@@ -52,6 +54,8 @@ export interface Line {
   readonly depth: number
   /** Where each error or defect first arose. Only detached work keeps this, as it has no caller to tell. */
   readonly origins: Map<unknown, Place> | undefined
+  /** Which piece of code at `place` is running, where that is not a step's own function. */
+  role?: Role
   /** The last good payload. */
   payload: unknown
   /** The step that is running, or `undefined` when that is the code of `place` itself. */
@@ -129,7 +133,10 @@ export const part = <A>(line: Line, place: Place, task: Task<A>): Task<A> =>
 
 /** Puts the seam around one call of user code. */
 export const called = <A>(line: Line, call: Call, task: Task<A>): Task<A> => {
-  const placed = Effect.provideService(task, CurrentLine, lineIn(line, call.place, call.payload))
+  const placed = Effect.provideService(task, CurrentLine, {
+    ...lineIn(line, call.place, call.payload),
+    role: call.role
+  })
   const { seam } = line.run
   return seam?.call ? Effect.suspend(() => seam.call!(call, placed)) : placed
 }

@@ -1,4 +1,5 @@
 /** Makes plan nodes from what users write, and refuses nonsense where it is written. */
+import { identity } from "effect/Function"
 import { compile, type Fallback, optionNames } from "../resilience/compile.ts"
 import { knownOptions, wholeNumber } from "../resilience/settings.ts"
 import type * as Plan from "./plan.ts"
@@ -133,8 +134,9 @@ export const forEachNode = (
   options: Given
 ): Plan.Node => {
   const what = labelOf("forEach", name)
-  knownOptions(what, options, ["as", "into", "concurrency", "failFast"])
+  knownOptions(what, options, ["as", "into", "select", "concurrency", "failFast"])
   if (options.as === "index") throw new RangeError(`${what}: as cannot be "index", which holds the item's number`)
+  if (options.select && options.into === undefined) throw new RangeError(`${what}: select needs into, to name a field`)
   const concurrency = options.concurrency ?? 1
   return {
     _tag: "ForEach",
@@ -144,6 +146,7 @@ export const forEachNode = (
     body,
     as: (options.as as string | undefined) ?? "item",
     into: options.into as string | undefined,
+    select: options.select === undefined ? identity : aFunction(`${what}: select`, options.select),
     concurrency: concurrency === "unbounded" ? Infinity : wholeNumber(`${what}: concurrency`, concurrency),
     failFast: options.failFast === true
   }

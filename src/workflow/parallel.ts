@@ -5,9 +5,13 @@ import type { Task } from "../resilience/outcome.ts"
 import { MergeConflict } from "./errors.ts"
 import { join } from "./join.ts"
 import { invoke, type Line, lineIn, onLine, part, trailIn, type Walk } from "./line.ts"
-import { badReturn, changes, type Fields, merge } from "./payload.ts"
+import { badReturn, changes, isPlain, merge } from "./payload.ts"
 import { pathOf, type Place, placeIn, rootOf } from "./place.ts"
 import type { ForEachNode, ParallelNode } from "./plan.ts"
+
+// `Equal` cannot see the hidden state of a class, so two instances count as one value only if they say so themselves.
+const sameWrite = (a: unknown, b: unknown): boolean =>
+  Object.is(a, b) || ((isPlain(a) || Array.isArray(a) || a instanceof Date || Equal.isEqual(a)) && Equal.equals(a, b))
 
 const mergeBranches = (node: ParallelNode, place: Place, before: unknown, ends: ReadonlyArray<Line>): unknown => {
   const writes = new Map<PropertyKey, { readonly branch: string; value: unknown }>()
@@ -19,7 +23,7 @@ const mergeBranches = (node: ParallelNode, place: Place, before: unknown, ends: 
       const earlier = writes.get(field)
       if (earlier === undefined) writes.set(field, { branch, value })
       else if (Object.hasOwn(node.merge, field)) earlier.value = node.merge[field]!(earlier.value, value, before)
-      else if (!Equal.equals(earlier.value, value)) {
+      else if (!sameWrite(earlier.value, value)) {
         const branches = [earlier.branch, branch]
         throw new MergeConflict({ workflow: rootOf(place), path: pathOf(place), field: String(field), branches })
       }
@@ -46,11 +50,11 @@ const asItems = (value: unknown, place: Place): ReadonlyArray<unknown> => {
   throw badReturn(place, value, "its items must be an array or another iterable")
 }
 
-/** Runs the body for each item, and collects what each one added if the block says where. */
+/** Runs the body for each item, and collects a value for each if the block says where. */
 export const runForEach = (node: ForEachNode, line: Line, place: Place, walk: Walk): Task =>
   Effect.flatMap(invoke(line, place, "items", node.items, line.payload, asItems), (items) => {
     const { concurrency, failFast, into } = node
-    const results: Array<Fields> = []
+    const results: Array<unknown> = []
     const start = (index: number): Task => {
       const at = placeIn(place, "item", "", index)
       const given = merge(line.payload, { [node.as]: items[index], index }, place)
@@ -61,8 +65,8 @@ export const runForEach = (node: ForEachNode, line: Line, place: Place, walk: Wa
         onLine(inner, () => walk(node.body, inner))
       )
       if (into === undefined) return task
-      results.push({})
-      return Effect.map(task, () => void (results[index] = changes(given, inner.payload) ?? {}))
+      results.push(undefined)
+      return Effect.map(task, () => void (results[index] = node.select(inner.payload)))
     }
     return Effect.map(join(line, place, { count: items.length, concurrency, failFast, start }), () => {
       if (into !== undefined) line.payload = merge(line.payload, { [into]: results }, place)

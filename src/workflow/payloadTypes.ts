@@ -22,11 +22,14 @@ declare const DefaultsId: unique symbol
 
 /** Marks the payload type of a workflow that has defaults for the options `K`. No payload holds such a field. */
 export interface WithDefaults<K> {
-  readonly [DefaultsId]?: K
+  readonly [DefaultsId]: K
 }
 
 /** The names of the options that have a default. */
-export type DefaultsOf<P> = typeof DefaultsId extends keyof P ? NonNullable<P[typeof DefaultsId]> : never
+export type DefaultsOf<P> = typeof DefaultsId extends keyof P ? P[typeof DefaultsId] : never
+
+/** What the payload of a block must still be. A body that was typed without the defaults would hide their errors. */
+export type Marker<P> = typeof DefaultsId extends keyof P ? WithDefaults<P[typeof DefaultsId]> : unknown
 
 /** One object type in place of an intersection. A class, a primitive or an untouched request stays as it is. */
 export type Flat<P> = P extends unknown

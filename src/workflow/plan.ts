@@ -95,6 +95,7 @@ export interface ForEachNode extends Base {
   readonly body: ReadonlyArray<Node>
   readonly as: string
   readonly into: string | undefined
+  readonly select: (payload: unknown) => unknown
   readonly concurrency: number
   readonly failFast: boolean
 }

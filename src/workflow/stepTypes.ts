@@ -1,4 +1,5 @@
 /** The options of a step, and what a step does to the types of its workflow. */
+import type * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import type * as Resilience from "../resilience/options.ts"
 import type { RollbackFailed } from "./errors.ts"
@@ -27,8 +28,8 @@ export interface Nestable<in In, out Q = unknown, out E = unknown, out R = unkno
 /** Anything that can be a step on the payload `P`. */
 export type StepBody<P> = ((payload: P) => StepOutcome) | Nestable<P, Patch | void>
 
-/** Adds no value to a union, but gives the parameter of an inline `Effect.fn` its type. */
-export type Hint<P> = ((payload: P) => never) & { readonly [AsStep]: never }
+/** Adds no value to a union, but types the parameter of an inline `Effect.fn` and keeps a known field's literal. */
+export type Hint<P> = ((payload: P) => Partial<P> | Effect.Effect<Partial<P>>) & { readonly [AsStep]: never }
 
 type Info<F> = F extends { readonly [AsStep]: (payload: never) => infer I } ? I : never
 
@@ -85,7 +86,9 @@ export type OptionsFor<P, F, K> = F extends (payload: never) => unknown
   : FailureOptions<Met<BodyError<F>, K | DefaultsOf<P>>, P> & Declarations
 
 /** Refuses the names `K` that are no options of `O`. */
-export type Known<K extends PropertyKey, O> = { readonly [Name in K]: Name extends AnyKey<O> ? unknown : never }
+export type Known<K extends PropertyKey, O> = {
+  readonly [Name in K]: Name extends AnyKey<O> ? unknown : "There is no such option here"
+}
 
 type Hook<O, K> = Resilience.Returned<Resilience.At<O, K>>
 type MayContinue<O, Inherited> = "continueOnFailure" extends Resilience.Active<O, Inherited> ? true : false

@@ -41,7 +41,7 @@ interface BuildsBlock extends Builds {
 /** The builder that the body of a block is given. */
 export interface Block<P, E = never, R = never> extends Steps<BuildsBlock, P, E, R> {}
 
-type Body<P, P2, E2, R2> = (steps: Block<P>) => Built<P2, E2, R2>
+type Body<P, P2, E2, R2> = (steps: Block<P>) => Built<P2, E2, R2> & Built<T.Marker<P>>
 type Part<Branch, K> = Returned<Branch> extends Built<infer P, infer E, infer R> ? At<{ p: P; e: E; r: R }, K> : never
 type BranchPatches<P, Branches> = { [K in keyof Branches]: T.Changes<P, Part<Branches[K], "p">> }
 
@@ -157,7 +157,7 @@ export interface Steps<B extends Builds, P, E, R> extends Built<P, E, R>, Pipeab
   >
 
   /** Runs branches side by side from the same payload, and merges what each changed. */
-  parallel<Branches extends Record<string, (steps: Block<P>) => Built>, K extends PropertyKey = never>(
+  parallel<Branches extends Record<string, (steps: Block<P>) => Built<T.Marker<P>>>, K extends PropertyKey = never>(
     name: string & NoInfer<Uncontested<Exclude<T.Contested<P, BranchPatches<P, Branches>>, K>>>,
     branches: Branches,
     options?: ParallelOptions<P, T.Merge<P, Joined<BranchPatches<P, NoInfer<Branches>>>>, K>
@@ -175,7 +175,8 @@ export interface Steps<B extends Builds, P, E, R> extends Built<P, E, R>, Pipeab
     E2,
     R2,
     const As extends string = "item",
-    const Into extends string = never
+    const Into extends string = never,
+    Selected = T.Flat<P2>
   >(
     name: string,
     items: (payload: P) => Items,
@@ -183,19 +184,16 @@ export interface Steps<B extends Builds, P, E, R> extends Built<P, E, R>, Pipeab
     options?: {
       /** The field that holds the item. Default `"item"`. */
       readonly as?: As
-      /** The field that gets an array of what the steps added for each item, in the items' order. */
+      /** The field that gets an array with a value for each item, in the items' order. */
       readonly into?: Into
+      /** Makes that value from the item's last payload. By default it is the whole payload. */
+      readonly select?: (payload: P2) => Selected
       /** Default 1. */
       readonly concurrency?: Concurrency
       /** Interrupts the items under way when one fails. By default they run to their end. */
       readonly failFast?: boolean
     }
-  ): Next<
-    B,
-    T.Merge<P, { [K in Into]: Array<T.Flat<T.Changes<ItemPayload<P, As, Items>, P2>>> }>,
-    E | ErrorOf<Items> | E2,
-    R | S.Needs<Items> | R2
-  >
+  ): Next<B, T.Merge<P, { [K in Into]: Array<Selected> }>, E | ErrorOf<Items> | E2, R | S.Needs<Items> | R2>
 
   /** Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. */
   loop<P2, E2, R2, Test extends T.Outcome<boolean>>(

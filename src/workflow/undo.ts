@@ -2,15 +2,28 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { OnFinal } from "../resilience/final.ts"
+import { Deadline } from "../resilience/final.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { RollbackFailed } from "./errors.ts"
 import { type FailedUndo, invoke, isPause, type Line, type Trail, whenEnded } from "./line.ts"
-import { notPromise } from "./payload.ts"
+import { badReturn, notPromise } from "./payload.ts"
 import { describe, pathOf, type Place } from "./place.ts"
 
-/** Accepts whatever a hook gave, but for a Promise, and keeps none of it. */
-export const discard = (value: unknown, place: Place): undefined => void notPromise(value, place)
+// An Exit and a yieldable error are Effects too, but they stand for work that has been done.
+const isUnrun = (value: unknown): boolean =>
+  Effect.isEffect(value)
+    ? !Exit.isExit(value) && !(value instanceof Error)
+    : typeof value === "function" || /Generator|Promise/.test(Object.prototype.toString.call(value))
+
+/** Accepts whatever a hook gave and keeps none of it, unless that is work which nothing would run or wait for. */
+export const discard = (value: unknown, place: Place): undefined => {
+  if (!isUnrun(notPromise(value, place)) && !(Array.isArray(value) && value.some(isUnrun))) return undefined
+  throw badReturn(
+    place,
+    value,
+    "nothing would run it. Return one Effect, made with Effect.flatMap, Effect.all or Effect.gen"
+  )
+}
 
 /** Logs a failure that no caller will see, under the path where it happened. */
 export const logFailure = (what: string, place: Place, cause: Cause.Cause<unknown>): Task<void> =>
@@ -36,10 +49,13 @@ export const rollback = (line: Line, trail: Trail): Task<ReadonlyArray<FailedUnd
     }
     if ("code" in entry) {
       return whenEnded(invoke(line, entry.place, "undo", entry.code, entry.payload, discard), (exit) => {
+        const path = pathOf(entry.place)
         if (Exit.isFailure(exit)) {
           if (isPause(line, exit.cause)) return Effect.failCause(exit.cause)
-          failures.push({ path: pathOf(entry.place), cause: exit.cause })
+          failures.push({ path, cause: exit.cause })
         }
+        const undone = (line.run.undone ??= new Map())
+        undone.set(path, (undone.get(path) ?? 0) + 1)
         return next()
       })
     }
@@ -86,8 +102,8 @@ export const orRollback = <A>(line: Line, task: Task<A>): Task<A> =>
             const end = afterRollback(line.run.plan.name, cause, failures)
             if (failures.length === 0) return Effect.failCause(end)
             // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
-            const unheard = Effect.flatMap(OnFinal, (listener) => {
-              if (line.depth === 0) listener?.(Cause.squash(end))
+            const unheard = Effect.flatMap(Deadline, (deadline) => {
+              if (line.depth === 0) deadline?.fail(Cause.squash(end))
               return Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, end)
             })
             return Effect.andThen(

@@ -132,7 +132,7 @@ describe("logIfFailed", () => {
   it.effect("annotates the log with a Failure's details", () =>
     Effect.gen(function* () {
       const failure = new Failure.ItemNotFoundFailure({ reason: "No such order", details: { id: "A1" } })
-      const { logs } = yield* withLogs(ExecutionError.logIfFailed(Effect.fail(failure)))
+      const { logs } = yield* withLogs(ExecutionError.logIfFailed()(Effect.fail(failure)))
       expect(logs).toMatchObject([{ level: "Error", annotations: { id: "A1" } }])
     })
   )
@@ -158,32 +158,32 @@ describe("logIfFailed", () => {
     [undefined, "Error"]
   ] as const)("logs %j once however deep it is nested", ([error, level]) =>
     Effect.gen(function* () {
-      const nested = Effect.fail(error).pipe(logIfFailed, Effect.withSpan("a"), logIfFailed(), logIfFailed("outer"))
+      const nested = Effect.fail(error).pipe(logIfFailed(), Effect.withSpan("a"), logIfFailed(), logIfFailed("outer"))
       expect(yield* levelsOf(nested)).toEqual([level])
     })
   )
 
   it.effect("knows a failure again after a trip through Result or another fiber", () =>
     Effect.gen(function* () {
-      const inner = logIfFailed(Effect.fail(make("x")))
-      expect(yield* levelsOf(logIfFailed(Effect.flatMap(Effect.result(inner), Effect.fromResult)))).toEqual(["Error"])
-      expect(yield* levelsOf(logIfFailed(Effect.flatMap(Effect.forkChild(inner), Fiber.join)))).toEqual(["Error"])
+      const inner = logIfFailed()(Effect.fail(make("x")))
+      expect(yield* levelsOf(logIfFailed()(Effect.flatMap(Effect.result(inner), Effect.fromResult)))).toEqual(["Error"])
+      expect(yield* levelsOf(logIfFailed()(Effect.flatMap(Effect.forkChild(inner), Fiber.join)))).toEqual(["Error"])
     })
   )
 
   it.effect("writes each new failure with a constant error", () =>
     Effect.gen(function* () {
-      const attempt = Effect.fail(make("x", { logLevel: "Warn" })).pipe(Effect.withSpan("a"), logIfFailed)
-      expect(yield* levelsOf(attempt.pipe(Effect.retry({ times: 2 }), logIfFailed))).toEqual(["Warn", "Warn", "Warn"])
+      const attempt = Effect.fail(make("x", { logLevel: "Warn" })).pipe(Effect.withSpan("a"), logIfFailed())
+      expect(yield* levelsOf(attempt.pipe(Effect.retry({ times: 2 }), logIfFailed()))).toEqual(["Warn", "Warn", "Warn"])
       expect(yield* levelsOf(attempt)).toEqual(["Warn"])
     })
   )
 
   it.effect("writes a defect that joins a failure already written", () =>
     Effect.gen(function* () {
-      const inner = logIfFailed(Effect.fail(make("x", { logLevel: "Info" })))
+      const inner = logIfFailed()(Effect.fail(make("x", { logLevel: "Info" })))
       const both = Effect.catchCause(inner, (cause) => Effect.failCause(Cause.combine(cause, Cause.die("bug"))))
-      expect(yield* levelsOf(logIfFailed(both))).toEqual(["Info", "Error"])
+      expect(yield* levelsOf(logIfFailed()(both))).toEqual(["Info", "Error"])
     })
   )
 
@@ -191,11 +191,11 @@ describe("logIfFailed", () => {
     Effect.gen(function* () {
       const started = yield* Latch.make()
       const interrupted = Effect.gen(function* () {
-        const fiber = yield* Effect.forkChild(logIfFailed(Effect.andThen(started.open, Effect.never)))
+        const fiber = yield* Effect.forkChild(logIfFailed()(Effect.andThen(started.open, Effect.never)))
         yield* started.await
         yield* Fiber.interrupt(fiber)
       })
-      expect(yield* levelsOf(logIfFailed(interrupted))).toEqual([])
+      expect(yield* levelsOf(logIfFailed()(interrupted))).toEqual([])
     })
   )
 })

@@ -24,7 +24,7 @@ expectTypeOf(ExecutionError.all({ count, label })).toEqualTypeOf<
 expectTypeOf(ExecutionError.all(new Set([count]))).toEqualTypeOf<Result.Result<Array<number>, Large>>()
 declare const work: Effect.Effect<1, "e", "r">
 expectTypeOf(work.pipe(ExecutionError.logIfFailed("x"))).toEqualTypeOf<typeof work>()
-expectTypeOf(work.pipe(ExecutionError.logIfFailed)).toEqualTypeOf<typeof work>()
+expectTypeOf(work.pipe(ExecutionError.logIfFailed())).toEqualTypeOf<typeof work>()
 
 // A value object is its own type.
 const Sku = ValueObject.make("Sku", Schema.String, { normalize: (text) => text.trim() })
@@ -88,4 +88,4 @@ expectTypeOf(AsyncOption.somes([first, second("")])).toEqualTypeOf<
 
 // Code that is generic in the effect can log it.
 export const logged = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
-  ExecutionError.logIfFailed(effect, "Failed")
+  ExecutionError.logIfFailed("Failed")(effect)

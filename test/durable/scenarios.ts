@@ -103,6 +103,7 @@ export const scenarios: Record<string, (name: string, say: Say) => Scenario> = {
         (b) => b.step("label", (p) => ({ label: p.item.label, line: p.item })),
         {
           into: "labelled",
+          select: ({ label, line }) => ({ label, line }),
           concurrency: 2
         }
       )

@@ -41,6 +41,12 @@ it("names a missing file", () => {
   })
 })
 
+it("refuses a price that no shop has, naming the row", () => {
+  const file = join(folder, "dear.csv")
+  writeFileSync(file, readFileSync("examples/retail/sample.csv", "utf8").replace("12.75", "1e400"))
+  expect(script("start", file)).toMatchObject({ status: 1, stderr: expect.stringContaining("line 2, UnitPrice") })
+})
+
 it("names a bad row, and runs the others", () => {
   const file = join(folder, "bad.csv")
   writeFileSync(file, readFileSync("examples/retail/sample.csv", "utf8").replace("TEAPOT,6,", "TEAPOT,six,"))

@@ -44,8 +44,8 @@ it.effect("combines results and effects", () =>
 it.effect("logs a failure once, at its level", () =>
   Effect.gen(function* () {
     const error = ExecutionError.make("No connection", { code: "DB_001", logLevel: "Fatal", details: { db: "main" } })
-    const logged = ExecutionError.logIfFailed(Effect.fail(error), "Request failed")
-    const { logs } = yield* withLogs(ExecutionError.logIfFailed(logged, "Batch failed"))
+    const logged = ExecutionError.logIfFailed("Request failed")(Effect.fail(error))
+    const { logs } = yield* withLogs(ExecutionError.logIfFailed("Batch failed")(logged))
     const annotations = { code: "DB_001", db: "main" }
     expect(logs).toEqual([{ level: "Fatal", message: ["Request failed"], error, annotations }])
   })

@@ -185,7 +185,7 @@ describe("each run", () => {
           "each",
           () => [1, 2],
           (b) => b.step("do", () => Effect.die("real"), { undo: anything }),
-          { into: "out" }
+          { into: "out", select: ({ n }) => ({ n }) }
         )
         .step("last", () => Resources.get(seen))
       const replace = {

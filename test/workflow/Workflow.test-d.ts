@@ -151,7 +151,7 @@ success(
     "each",
     () => ["a"],
     (b) => b.step("s", (p) => ({ size: p.word.length + p.index })),
-    { as: "word", into: "sizes" }
+    { as: "word", into: "sizes", select: ({ size }) => ({ size }) }
   )
 ).toEqualTypeOf<{ n: number; sizes: Array<{ size: number }> }>()
 success(
@@ -228,3 +228,24 @@ let grown = start
 for (const name of ["a", "b"]) grown = grown.step(name, (p) => ({ n: p.n + 1 }))
 const shared = (b: Workflow.Block<{ n: number }>) => b.step("shared", (p) => ({ twice: p.n * 2 }))
 success(start.group("g", shared)).toEqualTypeOf<{ n: number; twice: number }>()
+// @ts-expect-error a body that was typed without the defaults would hide what they do
+lenient.group("g", shared)
+// @ts-expect-error in a branch too
+lenient.parallel("p", { shared })
+error(
+  start.defaults({ timeout: 5 }).parallel("p", { a: (b) => b.step("s", () => ({ a: 1 })) })
+).toEqualTypeOf<Cause.TimeoutError>()
+
+// A write to a field of literals stays a literal.
+const states = Workflow.make<{ status: "new" | "paid" }>("States")
+success(states.step("a", () => ({ status: "paid" }))).toEqualTypeOf<{ status: "paid" }>()
+success(states.step("a", () => Effect.succeed({ status: "paid" }))).toEqualTypeOf<{ status: "paid" }>()
+
+// A nested workflow that needs less leaves the parent's fields as they were.
+const needsId = Workflow.make<{ user: { id: string }; note?: string }>("NeedsId")
+success(
+  Workflow.make<{ user: { id: string; email: string } }>("Parent").parallel("p", {
+    a: (b) => b.step(needsId.step("s", () => ({ a: 1 }))),
+    b: (b) => b.step(needsId.step("s", () => ({ b: 1 })))
+  })
+).toEqualTypeOf<{ user: { id: string; email: string }; a: number; b: number }>()

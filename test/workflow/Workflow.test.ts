@@ -142,7 +142,7 @@ describe("steps", () => {
     })
   )
 
-  it.effect("tells a step its path, and a key that only its own attempts and its undo share", () =>
+  it.effect("tells a step its path, and a key that lasts until it is undone", () =>
     Effect.gen(function* () {
       const seen: Array<Step.Current> = []
       const look = () => Effect.map(Step.current, (current) => void seen.push(current))
@@ -160,7 +160,8 @@ describe("steps", () => {
       yield* Effect.flip(run)
       expect(seen.map((each) => each.path)).toEqual(["first", "g/a", "g/b", "g/b", "g/a", "g/a", "g/b", "g/b", "g/a"])
       const keys = seen.map((each) => each.idempotencyKey)
-      expect(keys.map((key) => keys.indexOf(key))).toEqual([0, 1, 2, 2, 1, 5, 6, 6, 5])
+      expect(keys.map((key) => keys.indexOf(key))).toEqual([0, 1, 2, 2, 4, 5, 2, 2, 8])
+      expect([seen[4]!.stepKey, seen[8]!.stepKey]).toEqual([keys[1], keys[5]])
       yield* Effect.flip(run)
       expect(seen[9]!.idempotencyKey).not.toBe(keys[0])
     })
@@ -257,13 +258,18 @@ describe("the order of a run", () => {
     })
   )
 
-  it.effect.each([false, true, "an error", Effect.succeed(false), Promise.resolve()])(
-    "does not take %s from a guard for a pass",
-    (value) =>
-      Effect.gen(function* () {
-        const defect = yield* defectOf(start.guard("allowed", () => value as never).run({ n: 1 }))
-        expect(defect.message).toContain('The guard "allowed" in "W" returned')
-      })
+  it.effect.each([
+    false,
+    true,
+    "an error",
+    Effect.succeed(false),
+    Effect.succeed(Effect.suspend(() => Effect.fail("denied"))),
+    Promise.resolve()
+  ])("does not take %s from a guard for a pass", (value) =>
+    Effect.gen(function* () {
+      const defect = yield* defectOf(start.guard("allowed", () => value as never).run({ n: 1 }))
+      expect(defect.message).toContain('The guard "allowed" in "W" returned')
+    })
   )
 
   it.effect("decodes an encoded request, only checks a decoded one, and names the field of a bad one", () =>

@@ -57,6 +57,17 @@ describe("parallel", () => {
     })
   )
 
+  it.effect("does not take two instances with hidden state for one value", () =>
+    Effect.gen(function* () {
+      const write = (query: string) => (b: Workflow.Block<{ q: URLSearchParams }>) =>
+        b.step("s", () => ({ q: new URLSearchParams(query) }))
+      const run = Workflow.make<{ q: URLSearchParams }>("W")
+        .parallel("p", { a: write("a=1"), b: write("b=2") })
+        .run({ q: new URLSearchParams() })
+      expect((yield* defectOf(run))._tag).toBe("MergeConflict")
+    })
+  )
+
   it.effect("lets merge decide, also between equal writes", () =>
     Effect.gen(function* () {
       const add = (b: Workflow.Block<{ n: number }>) => b.step("add", (p) => ({ n: p.n + 5 }))
@@ -174,7 +185,7 @@ describe("forEach", () => {
         "e",
         () => new Set([5, 1, 3, 2]),
         (b) => b.step("s", (p) => Effect.as(work(p.seconds), { label: `${p.index}:${p.seconds}` })),
-        { as: "seconds", into: "labels", concurrency: 2 }
+        { as: "seconds", into: "labels", select: ({ label }) => ({ label }), concurrency: 2 }
       )
       const result = yield* settle(workflow.run({ n: 0 }))
       expect(result).toEqual({ n: 0, labels: ["0:5", "1:1", "2:3", "3:2"].map((label) => ({ label })) })
@@ -199,6 +210,26 @@ describe("forEach", () => {
       )
       expect(yield* settle(Effect.flip(workflow.run({ n: 0 })))).toBe("no")
       expect(undone).toEqual(expected)
+    })
+  )
+
+  it.effect("collects a write that equals the parent's value, and leaves the parent's as it was", () =>
+    Effect.gen(function* () {
+      const { all, n } = yield* start
+        .forEach(
+          "e",
+          () => [3, 5],
+          (b) => b.step("s", (p) => ({ n: p.item })),
+          { into: "all" }
+        )
+        .run({ n: 5 })
+      expect([n, all]).toEqual([
+        5,
+        [
+          { n: 3, item: 3, index: 0 },
+          { n: 5, item: 5, index: 1 }
+        ]
+      ])
     })
   )
 

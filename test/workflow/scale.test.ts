@@ -33,7 +33,11 @@ describe("50,000", () => {
       const items = () => Array.from({ length: 50_000 }, (_, i) => i)
       for (const concurrency of [1, 8, "unbounded"] as const) {
         const { all } = yield* start
-          .forEach("e", items, (b) => b.step("s", (p) => ({ x: p.item })), { into: "all", concurrency })
+          .forEach("e", items, (b) => b.step("s", (p) => ({ x: p.item })), {
+            into: "all",
+            select: ({ x }) => ({ x }),
+            concurrency
+          })
           .run({ n: 0 })
         expect(all.at(-1)).toEqual({ x: 49_999 })
       }

@@ -87,6 +87,23 @@ describe("undo", () => {
     })
   )
 
+  it.effect.each([
+    ["an array of Effects", () => [Effect.sync(() => {})]],
+    ["an Effect inside an Effect", () => Effect.map(Effect.void, () => Effect.sync(() => {}))],
+    ["a generator", function* () {}],
+    ["a function", () => () => {}]
+  ] as const)("does not take %s, which nothing would run, for a clean rollback", ([, undo]) =>
+    Effect.gen(function* () {
+      const error = yield* problemOf(
+        start
+          .step("a", () => {}, { undo })
+          .step("b", () => Effect.fail({ _tag: "Declined" }))
+          .run()
+      )
+      expect(error.message).toMatch(/failed \(Declined\) and could not undo "a".*nothing would run it/)
+    })
+  )
+
   it.effect("stops at a failure inside a condition, and undoes the steps inside and before it", () =>
     Effect.gen(function* () {
       const { events, fail, note, undoable } = makeLedger()
@@ -222,6 +239,32 @@ describe("interruption", () => {
     })
   )
 
+  it.effect("by a timeout waits for the finally steps of a run that has succeeded, and gives its result", () =>
+    Effect.gen(function* () {
+      const { events, undoable } = makeLedger()
+      const paid = start
+        .step(...undoable("charge"))
+        .returning(() => ({ paid: true }))
+        .finally("audit", () => Effect.sleep("5 seconds"))
+        .run()
+      const again = { timeout: "1 second", retry: { attempts: 3 } } as const
+      for (const call of [
+        Resilience.apply(Resilience.apply(paid, { timeout: "2 seconds" }), again),
+        start.step("call", () => paid, again).run()
+      ]) {
+        const fiber = yield* Effect.forkChild(call)
+        yield* TestClock.adjust("1 minute")
+        expect(yield* Fiber.join(fiber)).toEqual({ paid: true })
+        expect(events.splice(0)).toEqual(["charge"])
+      }
+      const more = yield* Effect.forkChild(
+        Effect.flip(Resilience.apply(Effect.andThen(paid, Effect.never), { timeout: "1 second" }))
+      )
+      yield* TestClock.adjust("1 minute")
+      expect((yield* Fiber.join(more))._tag).toBe("TimeoutError")
+    })
+  )
+
   it.effect("does not undo a run whose finally steps were told that it succeeded", () =>
     Effect.gen(function* () {
       const { events, note, undoable } = makeLedger()
@@ -310,6 +353,21 @@ describe("a group", () => {
         .run()
         .pipe(Effect.flip)
       expect(events).toEqual(["a", "undo a", "a", "c", "undo a"])
+    })
+  )
+
+  it.effect("does not let another branch's error hide a run inside a step that could not be undone", () =>
+    Effect.gen(function* () {
+      const { events, fail, note } = makeLedger()
+      const pay = start.step("charge", note("charge"), { undo: fail("refund") }).step("bad", () => Effect.fail("no"))
+      const both = start.parallel("p", {
+        a: (b) => b.step("s", () => Effect.fail("first")),
+        b: (b) => b.step("s", () => pay.run())
+      })
+      const error = yield* problemOf(
+        start.group("g", (b) => b.step(both), { retry: { attempts: 3 }, recover: () => {} }).run()
+      )
+      expect([error._tag, events]).toEqual(["RollbackFailed", ["charge", "refund"]])
     })
   )
 
