@@ -7,7 +7,6 @@ import * as NodeClusterSocket from "@effect/platform-node/NodeClusterSocket"
 import * as PgClient from "@effect/sql-pg/PgClient"
 import * as RunnerAddress from "effect/cluster/RunnerAddress"
 import * as ShardingConfig from "effect/cluster/ShardingConfig"
-import * as SqlRunnerStorage from "effect/cluster/SqlRunnerStorage"
 import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
@@ -20,7 +19,7 @@ import type { Sender } from "../workflow/mailbox.ts"
 import { alone, type Settings, settingsFor } from "./cluster.ts"
 import { type DefinitionRefused, StoreError } from "./errors.ts"
 import { type AnyRunnable, type Backend, definitionsFor, type Durable, layerOn, type Needs } from "./service.ts"
-import { prefix, storage } from "./storage.ts"
+import { leases, storage } from "./storage.ts"
 
 /** The options of `layerClient`. */
 export interface ClientOptions {
@@ -87,7 +86,7 @@ const runnerCluster = (host: string, port: number, takeover: number): Backend["c
   }
   return NodeClusterSocket.layer({ storage: "byo", shardingConfig: settings }).pipe(
     Layer.provideMerge(storage(settings)),
-    Layer.provide(SqlRunnerStorage.layerWith({ prefix })),
+    Layer.provide(leases(takeover)),
     Layer.provide(ShardingConfig.layer(settings))
   )
 }

@@ -1,16 +1,18 @@
-/** The engine's tables, with a shorter way to store a reply on PostgreSQL. */
+/** The engine's tables, with shorter ways to do on PostgreSQL what it does for every step. */
 import { PersistenceError } from "effect/cluster/ClusterError"
 import * as MessageStorage from "effect/cluster/MessageStorage"
+import { RunnerStorage } from "effect/cluster/RunnerStorage"
 import * as ShardingConfig from "effect/cluster/ShardingConfig"
 import * as Snowflake from "effect/cluster/Snowflake"
 import * as SqlMessageStorage from "effect/cluster/SqlMessageStorage"
+import * as SqlRunnerStorage from "effect/cluster/SqlRunnerStorage"
 import * as Digest from "effect/crypto/Digest"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import { SqlClient } from "effect/sql/SqlClient"
 
 /** The start of the name of every table. */
-export const prefix = "switchyard"
+const prefix = "switchyard"
 
 /** The last of the engine's migrations that `inOneStatement` was written for. After any other it is left out. */
 export const knownLayout = 6
@@ -49,3 +51,35 @@ export const storage = (
     Layer.provide([Snowflake.layerGenerator, Digest.layerWebCrypto]),
     Layer.provide(ShardingConfig.layer(settings))
   )
+
+/**
+ * Provides the runners' table and their leases on shards, for PostgreSQL. A lease lasts `takeover` milliseconds.
+ *
+ * Before it stores any reply, the engine makes sure of its lease by renewing it: two commits on one connection that all
+ * runs share. A lease that was renewed a moment ago cannot be taken for a long while yet, so reading it is enough.
+ */
+export const leases = (
+  takeover: number
+): Layer.Layer<RunnerStorage, unknown, SqlClient | ShardingConfig.ShardingConfig> => {
+  // Less than the time between the engine's own renewals, so that those still go through.
+  const seconds = (0.3 * takeover) / 1000
+  const make = Effect.gen(function* () {
+    const sql = yield* SqlClient
+    const engine = yield* RunnerStorage
+    return RunnerStorage.of({
+      ...engine,
+      refresh: (address, shardIds) => {
+        const shards = [...shardIds]
+        if (shards.length !== 1) return engine.refresh(address, shards)
+        const fresh = sql`SELECT 1 FROM switchyard_locks
+          WHERE shard_id = ${String(shards[0])} AND address = ${`${address.host}:${address.port}`}
+          AND acquired_at > NOW() - make_interval(secs => ${seconds})`
+        return Effect.flatMap(
+          Effect.orElseSucceed(fresh, () => []),
+          (rows) => (rows.length === 1 ? Effect.succeed(shards) : engine.refresh(address, shards))
+        )
+      }
+    })
+  })
+  return Layer.provide(Layer.effect(RunnerStorage, make), SqlRunnerStorage.layerWith({ prefix }))
+}

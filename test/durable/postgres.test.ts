@@ -36,31 +36,44 @@ describe.skipIf(!hasPostgres)("on PostgreSQL", { timeout: 180_000 }, () => {
   beforeAll(async () => void (postgres = await startPostgres()))
   afterAll(() => postgres.stop())
 
-  test("two runners share the runs, and one takes over those of the other when it is killed", async () => {
-    const job = { db: await postgres.database(), ledger: file(), stall: { call: "charge", gate: file() } }
-    const [doomed, survivor] = [startWorker(job), startWorker(job)]
-    const owners = "SELECT count(DISTINCT address), count(*) FROM switchyard_locks"
-    const shared = Effect.promise(() => postgres.query(job.db, owners).catch(() => ""))
-    await Effect.runPromise(until(Effect.map(shared, (answer) => answer === "2|64")))
-    expect(await postgres.query(job.db, "SELECT address FROM switchyard_runners")).toMatch(/^(127\.0\.0\.1:\d+\n?){2}$/)
+  test.each(["SIGKILL", "SIGSTOP"] as const)(
+    "two runners share the runs, and one takes over after the other gets %s",
+    async (signal) => {
+      const job = { db: await postgres.database(), ledger: file(), stall: { call: "charge", gate: file() } }
+      const [doomed, survivor] = [startWorker(job), startWorker(job)]
+      const owners = "SELECT count(DISTINCT address), count(*) FROM switchyard_locks"
+      const shared = Effect.promise(() => postgres.query(job.db, owners).catch(() => ""))
+      const bothAtWork = until(Effect.map(shared, (answer) => answer === "2|64"))
+      await Effect.runPromise(bothAtWork)
+      expect(await postgres.query(job.db, "SELECT address FROM switchyard_runners")).toMatch(
+        /^(127\.0\.0\.1:\d+\n?){2}$/
+      )
 
-    await asClient(
-      job.db,
-      Effect.gen(function* () {
-        yield* Effect.forEach(orders, (order) => Durable.start(shop, order))
-        yield* until(() => charging(job.ledger).length >= orders.length)
-        const orphans = charging(job.ledger).filter(({ pid }) => pid === doomed.child.pid)
-        expect(orphans.length).toBeGreaterThan(0)
-        doomed.child.kill("SIGKILL")
-        yield* Effect.promise(() => doomed.ended)
-        writeFileSync(job.stall.gate, "")
-        yield* allEndRightly(job.ledger)
-        for (const { order } of orphans) {
-          expect(charging(job.ledger).findLast((line) => line.order === order)!.pid).toBe(survivor.child.pid)
-        }
-      })
-    )
-  })
+      await asClient(
+        job.db,
+        Effect.gen(function* () {
+          yield* Effect.forEach(orders, (order) => Durable.start(shop, order))
+          yield* until(() => charging(job.ledger).length >= orders.length)
+          const orphans = charging(job.ledger).filter(({ pid }) => pid === doomed.child.pid)
+          expect(orphans.length).toBeGreaterThan(0)
+          doomed.child.kill(signal)
+          yield* until(() => charging(job.ledger).length >= orders.length + orphans.length)
+          writeFileSync(job.stall.gate, "")
+          yield* allEndRightly(job.ledger)
+          for (const { order } of orphans) {
+            expect(charging(job.ledger).findLast((line) => line.order === order)!.pid).toBe(survivor.child.pid)
+          }
+          if (signal === "SIGKILL") return
+          // It wakes with steps in flight for runs that have long ended, and must take them no further.
+          const lines = linesOf(job.ledger)
+          doomed.child.kill("SIGCONT")
+          yield* bothAtWork
+          expect(linesOf(job.ledger)).toEqual(lines)
+          yield* allEndRightly(job.ledger)
+        })
+      )
+    }
+  )
 
   test("a crash of the database in the middle of runs loses nothing", async () => {
     const job = { db: await postgres.database(), ledger: file(), stall: { call: "charge", gate: file() } }

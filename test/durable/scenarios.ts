@@ -357,7 +357,7 @@ export const scenarios: Record<string, (name: string, say: Say) => Scenario> = {
   },
 
   "an uninterruptible step outlasts a cancel and is undone, and the next never begins": (name, say) => {
-    const [began, cancelled] = [Latch.makeUnsafe(), Latch.makeUnsafe()]
+    const [began, watching, cancelled] = [Latch.makeUnsafe(), Latch.makeUnsafe(), Latch.makeUnsafe()]
     return {
       workflow: make(name).parallel("both", {
         charge: (b) =>
@@ -367,9 +367,12 @@ export const scenarios: Record<string, (name: string, say: Say) => Scenario> = {
               undo: (p) => say(`refund ${p.paid}`)()
             })
             .step("b", say("b"), { onCancel: say("cut b") }),
-        witness: (b) => b.step("w", () => Effect.never, { onCancel: () => Effect.asVoid(cancelled.open) })
+        witness: (b) =>
+          b.step("w", () => Effect.andThen(watching.open, Effect.never), {
+            onCancel: () => Effect.asVoid(cancelled.open)
+          })
       }),
-      drive: ({ cancel }) => Effect.andThen(Effect.andThen(began.await, Effect.sleep(300)), cancel),
+      drive: ({ cancel }) => Effect.andThen(Effect.all([began.await, watching.await]), cancel),
       log: ["refund 5"],
       check: isCancelled
     }
