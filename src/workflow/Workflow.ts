@@ -54,7 +54,7 @@ export interface Workflow<Request, P = Request, A = LastPayload, E = never, R = 
   extends
     Steps<BuildsWorkflow<Request, A, First, Raw>, P, E, R>,
     Runnable<Request | Raw, Success<P, A>, E, R>,
-    S.Nestable<Request, [A] extends [LastPayload] ? T.Changes<Request, T.Flat<P>> : A, E, R> {
+    S.Nestable<Request, [A] extends [LastPayload] ? S.Whole<Request, P> : A, E, R> {
   /** Tests the request before anything runs. Validations stop at the first that fails. */
   validate<Test extends Passes>(
     name: string & NoInfer<NoPredicate<Test>>,

@@ -6,6 +6,8 @@ import type { RollbackFailed } from "./errors.ts"
 import type { InRun } from "./line.ts"
 import type {
   AnyKey,
+  Changes,
+  Flat,
   DefaultsOf,
   Either,
   Merge,
@@ -33,10 +35,20 @@ export type Hint<P> = ((payload: P) => Partial<P> | Effect.Effect<Partial<P>>) &
 
 type Info<F> = F extends { readonly [AsStep]: (payload: never) => infer I } ? I : never
 
+/** Stands for the patch of a workflow that gives its whole payload. It is worked out only where it is nested. */
+export interface Whole<Request, P> {
+  readonly [AsStep]: readonly [Request, P]
+}
+type NestedPatches<Q> = 0 extends 1 & Q
+  ? {}
+  : Q extends Whole<infer Request, infer P>
+    ? Changes<Request, Flat<P>>
+    : PatchesOf<Q>
+
 /** The patches that the step `F` can give, as a union. */
 export type BodyPatches<F> = F extends (payload: never) => infer T
   ? PatchesOf<T>
-  : PatchesOf<Resilience.At<Info<F>, "patch">>
+  : NestedPatches<Resilience.At<Info<F>, "patch">>
 
 /** The errors of the step `F` itself. */
 export type BodyError<F> = F extends (payload: never) => infer T
