@@ -10,13 +10,13 @@ import * as HttpEffect from "effect/http/HttpEffect"
 import { isHttpServerError } from "effect/http/HttpServerError"
 import { HttpServerRequest, MaxBodySize } from "effect/http/HttpServerRequest"
 import * as HttpServerResponse from "effect/http/HttpServerResponse"
-import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import { logIfFailed } from "../data/logFailure.ts"
 import { BreakerOpen, BulkheadFull, RateLimited } from "../resilience/errors.ts"
 import type { Task } from "../resilience/outcome.ts"
 import { InvalidInput, invalidInput } from "../usecase/errors.ts"
 import type { Any } from "../usecase/UseCase.ts"
+import { withoutCauses } from "./causes.ts"
 import { BodyTooLarge, InternalError, TimedOut, TooManyRequests, Unavailable } from "./errors.ts"
 
 /** An error that may be told. It passes the logger as a value, so that only the others are logged. */
@@ -46,15 +46,6 @@ const standard = (error: unknown): Task | undefined => {
   return Cause.isTimeoutError(error) ? Effect.succeed(new TimedOut()) : undefined
 }
 
-// `cause: Schema.Defect()` is a common field of an error, and would encode the exception's text.
-const withoutCause = (error: unknown): ReadonlyArray<unknown> => {
-  if (!Predicate.hasProperty(error, "cause")) return []
-  const { cause: _, ...fields } = Object.getOwnPropertyDescriptors(error)
-  const copy = (extra: PropertyDescriptorMap): unknown =>
-    Object.create(Object.getPrototypeOf(error), { ...fields, ...extra })
-  return [copy({ cause: { value: null, enumerable: true } }), copy({})]
-}
-
 /** Makes the guard around the decoding, running and encoding of one use case. */
 export const boundary = (useCase: Any): ((app: Task) => Task) => {
   const encode = Schema.encodeUnknownEffect(Schema.toCodecJson(useCase.error))
@@ -74,7 +65,7 @@ export const boundary = (useCase: Any): ((app: Task) => Task) => {
         ? Effect.die(new Error(`The result does not fit its Schema: ${error.cause.message}`))
         : Effect.succeed(invalidInput(useCase.name, error.cause.issue))
     }
-    const forms = [...withoutCause(error), error].map((form) => Effect.as(encode(form), form) as Task)
+    const forms = withoutCauses(error).map((form) => Effect.as(encode(form), form) as Task)
     return standard(error) ?? Effect.catch(Effect.firstSuccessOf(forms), () => Effect.failCause(cause))
   }
 

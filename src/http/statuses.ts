@@ -5,7 +5,7 @@ import type { Failure } from "../data/Failure.ts"
 import { InvalidInput } from "../usecase/errors.ts"
 import { BodyTooLarge, InternalError, TimedOut, TooManyRequests, Unavailable } from "./errors.ts"
 
-const defaults: Record<Failure["_tag"] | "ExecutionError", number> = {
+const defaults: Record<Failure["_tag"] | "ExecutionError" | "SqlError", number> = {
   ValidationFailure: 400,
   InvalidEntryFailure: 400,
   JsonFailure: 400,
@@ -32,7 +32,8 @@ const defaults: Record<Failure["_tag"] | "ExecutionError", number> = {
   IOFailure: 500,
   SystemFailure: 500,
   UnknownFailure: 500,
-  ExecutionError: 500
+  ExecutionError: 500,
+  SqlError: 500
 }
 
 /** A declared error is an answer that the use case meant to give, so it is no fault of the server. */

@@ -1,9 +1,10 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Validator } from "@seriousme/openapi-schema-validator"
-import { ByteSize, Context, Effect, ErrorReporter, Fiber, Latch, Layer, Schema } from "effect"
+import { ByteSize, Context, Effect, ErrorReporter, Fiber, Latch, Layer, Option, Schema } from "effect"
 import { HttpRouter, HttpServer, HttpServerRequest } from "effect/http"
 import { HttpApi, HttpApiBuilder, HttpApiEndpoint, HttpApiError, HttpApiGroup } from "effect/http-api"
 import { HttpApiMiddleware, HttpApiSchema, OpenApi } from "effect/http-api"
+import { SqlError } from "effect/sql"
 import { Behavior, Breaker, ExecutionError, Failure, RateLimit, Resilience, UseCase, Workflow } from "effect-switchyard"
 import { UseCaseApi } from "effect-switchyard/http"
 import { request } from "node:http"
@@ -102,6 +103,38 @@ describe("failures", () => {
       expect([text.includes("No write"), text.includes("hunter2"), error.cause]).toEqual([true, false, cause])
       expect(yield* Effect.flip(client.shop.Buy({ payload }))).toBeInstanceOf(error.constructor)
     }
+  })
+
+  test("leave behind the causes of the errors inside them, and keep a cause that is data", function* () {
+    class Many extends Schema.TaggedError<Many>()("Many", {
+      all: Schema.Array(Schema.Struct({ why: Schema.Option(Wrapped) })),
+      claim: Schema.Struct({ cause: Schema.NullOr(Schema.String) })
+    }) {}
+    class Strict extends Schema.TaggedError<Strict>()("Strict", { cause: Schema.ErrorInstance() }) {}
+    class Chained extends Schema.TaggedError<Chained>()("Chained", { cause: Wrapped }) {}
+    class Worded extends Schema.TaggedError<Worded>()("Worded", { cause: Schema.String }) {}
+    const Try = UseCase.make("Try", { error: Schema.Union([SqlError.SqlError, Many, Strict, Chained, Worded]) })
+    const cause = new Error("password=hunter2")
+    const wrapped = new Wrapped({ step: "save", cause })
+    for (const [error, status, kept] of [
+      [new SqlError.SqlError({ reason: new SqlError.ConnectionError({ cause }) }), 500, "ConnectionError"],
+      [new Many({ all: [{ why: Option.some(wrapped) }], claim: { cause: "flood" } }), 422, "flood"],
+      [new Strict({ cause }), 422, "Strict"],
+      [new Chained({ cause: wrapped }), 422, "save"],
+      [new Worded({ cause: "flood" }), 422, "flood"]
+    ]) {
+      const { client, post } = yield* serve(
+        ...routesOf(
+          [Try],
+          Try.toLayer(() => error)
+        )
+      )
+      const answer = yield* post("/try")
+      expect([answer.status, answer.text]).toEqual([status, expect.stringContaining(kept)])
+      expect(answer.text).not.toContain("hunter2")
+      expect(yield* Effect.flip(client.shop.Try())).toBeInstanceOf(error.constructor)
+    }
+    expect(wrapped.cause).toBe(cause)
   })
 
   const failedRollback = Workflow.make("Buy")
