@@ -12,6 +12,7 @@ import * as Layer from "effect/Layer"
 import type * as LogLevel from "effect/LogLevel"
 import * as Metric from "effect/Metric"
 import * as Schema from "effect/Schema"
+import type * as Types from "effect/Types"
 import { logIfFailed, severities } from "../data/logFailure.ts"
 import { around as resilient } from "../resilience/apply.ts"
 import type * as Resilience from "../resilience/options.ts"
@@ -65,19 +66,17 @@ export interface NextError {
 }
 
 /**
- * Makes a behavior. `next` is the rest of the call: run it once, again, or not at all. To read the input, annotate
- * `call` as a `Call<Input>`; the behavior then fits only use cases with such an input.
+ * Makes a behavior. `next` is the rest of the call: run it once, again, or not at all. Written inside `with` or
+ * `toLayer` it knows the input. Elsewhere annotate `call` as a `Call<Input>`, and it fits only such an input.
  */
 export const make = <Made extends Effect.Effect<unknown, unknown, unknown>, Input = unknown>(
   name: string,
   around: (call: Call<Input>, next: Effect.Effect<NextSuccess, NextError>) => Made
-): NoInfer<
-  Behavior<
-    Input,
-    Exclude<Effect.Error<Made>, NextError>,
-    Effect.Services<Made>,
-    Exclude<Effect.Success<Made>, NextSuccess>
-  >
+): Behavior<
+  Input,
+  Exclude<Effect.Error<Made>, NextError>,
+  Effect.Services<Made>,
+  Exclude<Effect.Success<Made>, NextSuccess>
 > => {
   if (typeof name !== "string" || name === "" || typeof around !== "function") {
     throw new RangeError("Behavior.make takes a name and a function")
@@ -144,7 +143,7 @@ export const tracing = (): Behavior =>
  */
 export const validation = <Input = unknown, E = never, R = never>(
   rule?: (input: Input) => Effect.Effect<void, E, R>
-): NoInfer<Behavior<Input, InvalidInput | E, R>> => {
+): Behavior<Input, InvalidInput | Types.NoInfer<E>, Types.NoInfer<R>> => {
   optionalFunction("Behavior.validation: the rule", rule)
   const checks = new WeakMap<Schema.Top, (input: unknown) => Effect.Effect<unknown, Schema.SchemaError>>()
   return link("validation", ({ input, name, schema }, next) => {
@@ -173,7 +172,7 @@ export const cache = <Input = unknown, Key = unknown>(options: {
   readonly timeToLive: Duration.Input
   /** What stands for the input in the key: a value, or an Effect of one. */
   readonly key?: (input: Input) => Key
-}): NoInfer<Cached<Input, Resilience.ErrorOf<Key>, Resilience.ServicesOf<Key>>> => {
+}): Cached<Input, Resilience.ErrorOf<Key>, Resilience.ServicesOf<Key>> => {
   knownOptions("Behavior.cache", options, ["capacity", "timeToLive", "key"])
   optionalFunction("Behavior.cache: key", options.key)
   const { around, clear } = caching(
@@ -187,8 +186,11 @@ export const cache = <Input = unknown, Key = unknown>(options: {
 /** Puts the options of `Resilience.apply` around the call. A fallback and a choice of limiter are given the input. */
 export const resilience = <Input = unknown, const O extends Resilience.Options<unknown, Input> = {}>(
   options: O & Resilience.Options<unknown, Input>
-): NoInfer<
-  Behavior<Input, Resilience.Errors<O, never>, Resilience.Services<O>, Resilience.ValueOf<Resilience.Substitute<O>>>
+): Behavior<
+  Input,
+  Resilience.Errors<O, never>,
+  Resilience.Services<O>,
+  Resilience.ValueOf<Resilience.Substitute<O>>
 > => {
   const wrap = resilient("Behavior.resilience", options as Resilience.Options<unknown, unknown>)
   return link("resilience", ({ input }, next) => wrap(next, input))

@@ -71,8 +71,9 @@ export interface UseCase<
   ) => Effect.Effect<Success["Type"], Error["Type"] | E, Handler<Name> | Requires | R>
 
   /** The same use case with more behaviors, inside those that it has. Keep the result, or use it for one call. */
-  with<Behaviors extends ReadonlyArray<Behavior.Behavior<Input["Type"], unknown, unknown, Success["Type"]>>>(
-    ...behaviors: Behaviors
+  with<Behaviors extends ReadonlyArray<Behavior.Behavior<Input["Type"], unknown, unknown, Success["Type"]>> = []>(
+    // The second member tells a behavior written in place what its input is, which a constraint alone does not.
+    ...behaviors: Behaviors | ReadonlyArray<Behavior.Behavior<Input["Type"]>>
   ): UseCase<
     Name,
     Input,
@@ -96,7 +97,7 @@ export interface UseCase<
     handler:
       | Implementation<Input["Type"], Accepted<Success>, Error["Type"], Needs>
       | Effect.Effect<Implementation<Input["Type"], Accepted<Success>, Error["Type"], Needs>, MakeError, MakeNeeds>,
-    ...behaviors: Behaviors
+    ...behaviors: Behaviors | ReadonlyArray<Behavior.Behavior<Input["Type"]>>
   ): Layer.Layer<
     Handler<Name>,
     MakeError,

@@ -1,6 +1,12 @@
 /** Turns a value into a key that Effect's `Equal` can be trusted with. */
+import * as Chunk from "effect/Chunk"
+import * as Effect from "effect/Effect"
 import * as Equal from "effect/Equal"
+import * as HashMap from "effect/HashMap"
+import * as HashSet from "effect/HashSet"
 import * as Option from "effect/Option"
+import * as Redacted from "effect/Redacted"
+import * as Result from "effect/Result"
 import * as Schema from "effect/Schema"
 
 const identities = new WeakMap<object, symbol>()
@@ -27,7 +33,13 @@ export const keyFrom = (value: unknown, within: ReadonlyArray<object> = []): unk
   const of = (part: unknown): unknown => keyFrom(part, inside)
   if (Array.isArray(value)) return value.map(of)
   if (Option.isOption(value)) return Option.map(value, of)
-  if (Equal.isEqual(value)) return value
+  if (Result.isResult(value)) return Result.mapBoth(value, { onFailure: of, onSuccess: of })
+  // Effect's containers compare what they hold by `Equal` too. The first item tells these from an array.
+  if (Chunk.isChunk(value)) return [identity(Chunk.isChunk), ...[...value].map(of)]
+  if (HashSet.isHashSet(value)) return [identity(HashSet.isHashSet), of(new Set(value))]
+  if (HashMap.isHashMap(value)) return [identity(HashMap.isHashMap), of(new Map(value))]
+  if (Redacted.isRedacted(value)) return Redacted.make(of(Redacted.value(value)))
+  if (Equal.isEqual(value)) return Effect.isEffect(value) ? identity(value) : value
   if (value instanceof Date) return new Date(value.getTime())
   if (value instanceof URL) return new URL(value.href)
   if (value instanceof Uint8Array) return Uint8Array.from(value)

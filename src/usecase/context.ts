@@ -33,6 +33,7 @@ const Lent = Context.Reference<Entries | undefined>("effect-switchyard/UseCase/L
 
 // By name, so that a program without a database does not load Effect's SQL modules.
 const isSqlTransaction = (key: string): boolean => key.startsWith("effect/sql/SqlClient/TransactionConnection/")
+const sqlClientKey = "effect/sql/SqlClient"
 
 /** Whether a transaction is open, by `Behavior.transaction` or by an SQL client's own `withTransaction`. */
 export const inTransaction = (services: Services): boolean => {
@@ -52,7 +53,10 @@ export const capture = (built: Services, requires: ReadonlyArray<{ readonly key:
 
 const absent = (): unknown => absent
 
-/** The caller's context, with each captured service that it lacks. */
+/**
+ * The caller's context, with each captured service that it lacks. The Layer's database beats the caller's, because its
+ * other services were built on it, and a transaction on another would not cover their writes.
+ */
 export const fill = (caller: Services, captured: Captured): Services => {
   const lent = Context.get(caller, Lent)
   let added: Map<string, unknown> | undefined
@@ -61,7 +65,8 @@ export const fill = (caller: Services, captured: Captured): Services => {
     const { key } = service
     const theirs = Context.getOrElse(caller, service, absent)
     if (theirs === own) continue
-    if (theirs === absent || (lent?.has(key) && lent.get(key) === theirs)) (added ??= new Map()).set(key, own)
+    const yields = theirs === absent || key === sqlClientKey || (lent?.has(key) && lent.get(key) === theirs)
+    if (yields) (added ??= new Map()).set(key, own)
   }
   if (added === undefined) return caller
   const filled = Context.merge(caller, Context.makeUnsafe(added))

@@ -1,5 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Context, Effect, Exit, Fiber, Latch, Layer, Metric, Option, Random, Schedule, Schema } from "effect"
+import { Chunk, HashMap, HashSet, Redacted, Result } from "effect"
 import { TestClock } from "effect/testing"
 import { Behavior, ExecutionError, RateLimit, Resilience, UseCase, Workflow } from "effect-switchyard"
 import { withLogs } from "../data/logs.ts"
@@ -164,8 +165,13 @@ describe("cache", () => {
         [new URL("http://localhost/a"), new URL("http://localhost/b"), false],
         [ada, bo, false],
         [Option.some(ada), Option.some(bo), false],
-        [new Map([[1, ada]]), new Map([[1, bo]]), false]
+        [new Map([[1, ada]]), new Map([[1, bo]]), false],
+        [{ user: Effect.succeed(ada) }, { user: Effect.succeed(bo) }, false],
+        [Chunk.of(1), [1], false]
       ]
+      for (const hold of [Chunk.of, HashSet.make, (user) => HashMap.make([1, user]), Redacted.make, Result.succeed]) {
+        pairs.push([hold(ada), hold(bo), false], [hold({ id: 1 }), hold({ id: 1 }), true])
+      }
       for (const [one, other, same] of pairs) expect((yield* count(one)) === (yield* count(other))).toBe(same)
     })
   )

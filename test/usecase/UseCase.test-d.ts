@@ -79,6 +79,10 @@ Behavior.layer(timing, Behavior.logging(), Behavior.timing(), Behavior.tracing()
 Behavior.layer(Behavior.resilience({ retry: { attempts: 2, while: Failure.canRetry } }))
 // @ts-expect-error it can refuse
 Behavior.layer(Behavior.validation())
+// @ts-expect-error it can time out
+Behavior.layer(Behavior.resilience({ timeout: 5 }))
+// @ts-expect-error its key needs a service
+Behavior.layer(Behavior.cache({ capacity: 1, timeToLive: 1, key: () => User }))
 // @ts-expect-error it needs a service
 Behavior.layer(Behavior.make("db", (_, next) => Effect.andThen(Db, next)))
 // @ts-expect-error it changes the result
@@ -109,6 +113,28 @@ expectTypeOf(Greet.toLayer(hello, perUser)).toEqualTypeOf<Layer.Layer<Greeter, n
 expectTypeOf(Greet.toLayer(hello, Behavior.cache({ capacity: 1, timeToLive: 1 }))).toEqualTypeOf<Layer.Layer<Greeter>>()
 // @ts-expect-error DatabaseFailure is not declared
 Greet.toLayer(hello, Behavior.transaction())
+
+// Written in place, a behavior knows the input.
+const inPlace = Greet.with(
+  Behavior.validation(({ name }) => (name ? Effect.void : new Denied())),
+  Behavior.make("own", (call, next) =>
+    Effect.andThen(Effect.as(Db, expectTypeOf(call.input).toEqualTypeOf<{ readonly name: string }>()), next)
+  ),
+  Behavior.resilience({ timeout: 5, fallback: (_, input) => input.name })
+)
+expectTypeOf(inPlace.run(ada)).toEqualTypeOf<
+  Effect.Effect<string, NameTaken | Denied | UseCase.InvalidInput, Greeter | Db>
+>()
+expectTypeOf(
+  Greet.toLayer(hello, Behavior.cache({ capacity: 1, timeToLive: 1, key: ({ name }) => Effect.as(User, name) }))
+).toEqualTypeOf<Layer.Layer<Greeter, never, User>>()
+const harmless = [timing, Behavior.logging()]
+for (const same of [Greet.with(), Greet.with(timing), Greet.with(...harmless)]) {
+  expectTypeOf(same.run(ada)).toEqualTypeOf<Effect.Effect<string, NameTaken, Greeter>>()
+}
+expectTypeOf(Greet.with(...harmless, signedIn).run(ada)).toEqualTypeOf<
+  Effect.Effect<string, NameTaken | Denied, Greeter | User>
+>()
 
 expectTypeOf(UseCase.group("all", [Greet, Me]).dispatch({})).toEqualTypeOf<
   Effect.Effect<

@@ -58,6 +58,20 @@ test("is not kept by a handler whose Layer was built inside it", function* () {
   expect(yield* notes).toEqual(["a"])
 })
 
+test("is on the database of the handler's Layer when the caller has another, unless it requires the caller's", function* () {
+  const other = yield* Layer.build(SqliteClient.layer({ filename: ":memory:" }))
+  const there = Effect.provideContext(other)
+  yield* there(query("CREATE TABLE notes (note TEXT)"))
+  const Own = UseCase.make("Own", anything)
+  const Tenant = UseCase.make("Tenant", { ...anything, requires: [SqlClient.SqlClient] })
+  const live = [Own, Tenant].map((useCase) => useCase.toLayer((effect) => effect, Behavior.transaction()))
+  const built = yield* there(Layer.build(Layer.mergeAll(...live)))
+  // As a repository would, this write keeps the client that it was built with.
+  const undone = Effect.exit(Own.run(Effect.andThen(there(write("undone")), Effect.fail("no"))))
+  yield* Effect.provideContext(Effect.all([undone, Own.run(write("own")), Tenant.run(write("tenant"))]), built)
+  expect([yield* there(notes), yield* notes]).toEqual([["own"], ["tenant"]])
+})
+
 test("fails with DatabaseFailure when it cannot commit, and leaves the handler's SqlError alone", function* () {
   yield* query("PRAGMA foreign_keys = ON")
   yield* query("CREATE TABLE links (note TEXT REFERENCES notes (note) DEFERRABLE INITIALLY DEFERRED)")
