@@ -1,7 +1,7 @@
 import * as Predicate from "effect/Predicate"
 import { readDate } from "./dates.ts"
 import { quote, Refusal } from "./errors.ts"
-import { makeNumbers, toFloat, wholeDigits } from "./numbers.ts"
+import { isAbridged, makeNumbers, toFloat, wholeDigits } from "./numbers.ts"
 import type { Options } from "./options.ts"
 import { fold, type Shape, type Struct } from "./shape.ts"
 import { checkDepth, exactNumbers } from "./source.ts"
@@ -76,6 +76,9 @@ export const makeConvert = (
     if (shape.number !== undefined) {
       // JSON has no such numbers, so the codec writes them as strings.
       if (!cell && /^(?:NaN|-?Infinity)$/.test(text)) return text
+      if ((shape.whole || shape.number === "bigint" || shape.number === "decimal") && isAbridged(text)) {
+        return new Refusal("may have lost digits in a spreadsheet; format its column as text, and export it again")
+      }
       const digits = numbers.read(text)
       if (typeof digits === "string") return fromDigits(shape, digits)
       refusal = digits

@@ -4,7 +4,17 @@ import * as Stream from "effect/Stream"
 import { makeConvert } from "./convert.ts"
 import { Refusal, type Stop } from "./errors.ts"
 import { type Decoder, type Frame, makeDecoder, makeLines, type Parser } from "./frames.ts"
-import { duplicateColumn, type Header, isBetter, matchHeader, nameCells, whyNoHeader } from "./header.ts"
+import {
+  duplicateColumn,
+  type Header,
+  isBetter,
+  isSameLayout,
+  matchHeader,
+  nameCells,
+  namesColumns,
+  repeatsHeader,
+  whyNoHeader
+} from "./header.ts"
 import { type Options, sizeLimit, tooLong } from "./options.ts"
 import { followQuotes } from "./quotes.ts"
 import type { Shape } from "./shape.ts"
@@ -26,8 +36,27 @@ const cellDecoder = (delimiter: string): Decoder<Csv.Row> =>
       )
   )
 
+/** The likeliest reading of a line as a header, if it has one. */
+const asHeader = Effect.fnUntraced(function* (
+  shape: Shape,
+  { line, text }: { readonly line: number; readonly text: string },
+  delimiters: ReadonlyArray<string>,
+  best?: Header
+): Effect.fn.Return<Header | undefined> {
+  for (const delimiter of delimiters) {
+    const quoted = followQuotes(text, delimiter, false)
+    if (quoted.state !== "closed") continue
+    const [cells] = yield* cellDecoder(delimiter)([{ line, text: quoted.text }])
+    if (cells instanceof Refusal) continue
+    const header = matchHeader(shape, line, delimiter, cells!)
+    if (isBetter(header, best)) best = header
+  }
+  return best
+})
+
 interface Table {
-  readonly delimiter: string
+  readonly header: Header
+  readonly mayBeHeader: (text: string) => boolean
   readonly split: Decoder<Csv.Row>
   readonly toValue: (cells: Csv.Row) => unknown
 }
@@ -40,6 +69,7 @@ const makeSearch = (
 ): {
   readonly next: (line: number, text: string) => Effect.Effect<Header | undefined, Stop>
   readonly stop: () => Stop
+  readonly delimiters: () => ReadonlyArray<string>
 } => {
   let delimiters = options.delimiter === undefined ? [...new Set([usual, ",", ";", "\t", "|"])] : [options.delimiter]
   let closest: Header | undefined
@@ -62,23 +92,14 @@ const makeSearch = (
     const unclosed = candidates.findLast(({ text }) => text.length < 4096 && text.split('"').length % 2 === 0)
     wrapped = unclosed
     let best: Header | undefined
-    for (const candidate of candidates) {
-      for (const delimiter of delimiters) {
-        const quoted = followQuotes(candidate.text, delimiter, false)
-        if (quoted.state !== "closed") continue
-        const [cells] = yield* cellDecoder(delimiter)([{ line, text: quoted.text }])
-        if (cells instanceof Refusal) continue
-        const header = matchHeader(shape, candidate.line, delimiter, cells!)
-        if (isBetter(header, best)) best = header
-      }
-    }
+    for (const candidate of candidates) best = yield* asHeader(shape, candidate, delimiters, best)
     if (best === undefined) return undefined
     if (best.matches > (closest?.matches ?? 0)) closest = best
     if (best.matches === 0 || best.missing.length > 0) return undefined
     const reason = duplicateColumn(best)
     return reason === undefined ? best : yield* Effect.fail({ line: best.line, reason })
   })
-  return { next, stop }
+  return { next, stop, delimiters: () => delimiters }
 }
 
 /** Reads a table whose delimiter is `usual` unless the options or the header say otherwise. */
@@ -87,14 +108,18 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
   const lines = makeLines(limit)
   const search = makeSearch(shape, options, usual)
   let table: Table | undefined
+  let hasRows = false
   // A record whose quoted cell goes on in the next line.
   let open: { readonly line: number; readonly text: string; readonly size: number } | undefined
 
   const makeTable = (header: Header): Table => {
     const name = nameCells(header)
-    const convert = makeConvert(shape, options, { cells: true, decimalPoint: header.delimiter === ",", doubt })
+    // A single column shows no delimiter, and so nothing of how its numbers are written.
+    const decimalPoint = header.delimiter === "," && (header.cells.length > 1 || options.delimiter === ",")
+    const convert = makeConvert(shape, options, { cells: true, decimalPoint, doubt })
     return {
-      delimiter: header.delimiter,
+      header,
+      mayBeHeader: namesColumns(shape, search.delimiters()),
       split: cellDecoder(header.delimiter),
       toValue: (cells) => {
         const row = name(cells)
@@ -104,6 +129,7 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
   }
 
   const frame = (line: number, text: string, delimiter: string, frames: Array<Frame>): Stop | undefined => {
+    hasRows ||= text.replaceAll(delimiter, "").trim() !== ""
     const quoted = followQuotes(text, delimiter, open !== undefined)
     const record =
       open === undefined
@@ -123,6 +149,29 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
     return undefined
   }
 
+  // Files get joined end to end, and a title can pass for a header that leaves the optional columns out.
+  const frameOrHeader = Effect.fnUntraced(function* (line: number, text: string, first: Header, frames: Array<Frame>) {
+    const next = yield* asHeader(shape, { line, text: text.replace(/^\ufeff/, "") }, search.delimiters())
+    if (next === undefined || next.missing.length > 0 || next.matches < Math.max(first.matches, 2)) {
+      return frame(line, text, first.delimiter, frames)
+    }
+    if (isSameLayout(first, next)) {
+      hasRows = true
+      return void frames.push({ line, text: new Refusal(repeatsHeader) })
+    }
+    if (hasRows || next.matches === first.matches) {
+      return {
+        line,
+        reason: `this is a header whose columns differ from those on line ${first.line}; keep one table in a file`
+      }
+    }
+    const reason = duplicateColumn(next)
+    if (reason !== undefined) return { line, reason }
+    frames.length = 0
+    table = makeTable(next)
+    return undefined
+  })
+
   const pastLimit = (line: number): Stop =>
     open === undefined
       ? { line, reason: tooLong(limit) }
@@ -134,11 +183,12 @@ export const makeCsv = (shape: Shape, options: Options, usual: string, doubt: Te
     for (const { line, text } of lines(piece, last)) {
       if (text === undefined) stop = pastLimit(line)
       else if (open === undefined && text.trim() === "") continue
-      else if (table !== undefined) stop = frame(line, text, table.delimiter, frames)
-      else {
+      else if (table === undefined) {
         const header = yield* search.next(line, text)
         if (header !== undefined) table = makeTable(header)
-      }
+      } else if (open === undefined && table.mayBeHeader(text)) {
+        stop = yield* frameOrHeader(line, text, table.header, frames)
+      } else stop = frame(line, text, table.header.delimiter, frames)
       if (stop !== undefined) break
     }
     if (table !== undefined) {

@@ -39,6 +39,25 @@ export const matchHeader = (shape: Shape, line: number, delimiter: string, row: 
 export const isBetter = (a: Header, b: Header | undefined): boolean =>
   b === undefined || a.matches > b.matches || (a.matches === b.matches && a.cells.length > b.cells.length)
 
+/** Makes a quick test that a line names two of the Schema's columns, so that few lines need a closer look. */
+export const namesColumns = ({ structs }: Shape, delimiters: ReadonlyArray<string>): ((text: string) => boolean) => {
+  const escaped = (text: string): Array<string> =>
+    Array.from(text, (char) => `\\u{${char.codePointAt(0)!.toString(16)}}`)
+  const names = structs.flatMap(({ fields }) => [...fields.keys()].map(fold)).filter((name) => name !== "")
+  if (names.length < 2) return () => false
+  const edge = `[${escaped(delimiters.join("")).join("")}]`
+  const name = names.map((name) => escaped(name).join("[ _-]*")).join("|")
+  const cell = new RegExp(`(?:^|${edge})[ "\\ufeff]{0,16}(?:${name})[ "]{0,16}(?=${edge}|$)`, "giu")
+  return (text) => (text.match(cell)?.length ?? 0) > 1
+}
+
+/** Whether rows read the same under either header. */
+export const isSameLayout = (a: Header, b: Header): boolean =>
+  a.delimiter === b.delimiter && a.matches === b.matches && a.keys.every((key, i) => key === b.keys[i])
+
+/** Why a header among the rows is no record. */
+export const repeatsHeader = "the row repeats the header; remove it"
+
 /** Why no row was taken for the header, given the one that came closest. */
 export const whyNoHeader = (shape: Shape, closest: Header | undefined): string => {
   if (closest !== undefined && closest.matches > 0) {
@@ -74,13 +93,14 @@ export const nameCells = (header: Header): ((cells: ReadonlyArray<string>) => Re
       cells.length !== width &&
       (cells.length < width || cells.length > keys.length || !cells.slice(width).every(blank))
     ) {
-      const remedy = cells.length > width ? `; put quotes around a cell that holds ${quote(header.delimiter)}` : ""
+      const quotes = `; put quotes around a cell that holds ${quote(header.delimiter)}`
+      const remedy = cells.length < width ? "" : keys.length > 1 ? quotes : `${quotes}, or set --delimiter`
       return new Refusal(
         `the row has ${cells.length} ${cells.length === 1 ? "cell" : "cells"} and the header has ${width}${remedy}`
       )
     }
     if (width > 1 && cells.every((cell, i) => cell.trim() === header.cells[i])) {
-      return new Refusal("the row repeats the header; remove it")
+      return new Refusal(repeatsHeader)
     }
     if (/^\s*(?:grand |sub)?totals?:?\s*$/i.test(cells[0]!) && isTotals(cells.slice(1, width))) {
       return new Refusal("the row looks like a line of totals; remove it")

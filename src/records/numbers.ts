@@ -66,6 +66,9 @@ export const makeNumbers = (decimal: "." | "," | undefined, decimalPoint: boolea
   return { read, marks: () => shown.size }
 }
 
+/** Whether a number is written as spreadsheets write one of 12 digits or more, of which they keep the first six. */
+export const isAbridged = (text: string): boolean => /^-?\d(?:[.,]\d{1,5})?E\+(?:1[1-9]|[2-9]\d)$/.test(text)
+
 /** The digits of a whole number written as `12`, `12.0` or `1.2e1`. */
 export const wholeDigits = (number: string): string | undefined => {
   const [, sign, whole, fraction = "", exponent = "0"] = /^(-?)(\d+)(?:\.(\d+))?(?:e(.+))?$/i.exec(number)!

@@ -15,6 +15,8 @@ export interface Shape {
   secret: boolean
   /** A JSON number, or a string of digits that becomes a float, a BigDecimal or a BigInt. */
   number: "json" | "float" | "decimal" | "bigint" | undefined
+  /** Its numbers are whole. */
+  whole: boolean
   option: Shape | undefined
   array: { readonly elements: ReadonlyArray<Lazy>; readonly rest: Lazy | undefined } | undefined
   readonly literals: Set<string>
@@ -40,6 +42,13 @@ export const fold = (name: string): string =>
 const isOptional = (ast: SchemaAST.AST): boolean => SchemaAST.isOptional(SchemaAST.toEncoded(ast))
 
 const declared = (ast: SchemaAST.AST): unknown => (ast.annotations?.representation as { id?: unknown } | undefined)?.id
+
+const hasIntCheck = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): boolean =>
+  checks.some((check) =>
+    check._tag === "FilterGroup"
+      ? hasIntCheck(check.checks)
+      : check.annotations?.representation?.id === "effect/schema/isInt"
+  )
 
 /**
  * What Effect's own transformation from a string reads, if the chain ends in one. Those accept too much (`""` is 0,
@@ -81,6 +90,7 @@ export const shapeOf = (root: SchemaAST.AST): Shape => {
         undefined: false,
         secret: false,
         number: undefined,
+        whole: false,
         option: undefined,
         array: undefined,
         literals: new Set(),
@@ -131,6 +141,7 @@ export const shapeOf = (root: SchemaAST.AST): Shape => {
 
   const add = (shape: Shape, ast: SchemaAST.AST): void => {
     if (declared(ast) === "effect/schema/Redacted") shape.secret = true
+    if (hasIntCheck(ast.checks)) shape.whole = true
     if (ast.encoding !== undefined) {
       const known = fromString(ast.encoding)
       if (known !== undefined) return void Object.assign(shape, known)

@@ -136,13 +136,33 @@ describe("rows", () => {
     ["a,1,5", 'the row has 3 cells and the header has 2; put quotes around a cell that holds ","'],
     ["a,1,", "the row has 3 cells"],
     ['"a"b,1', "text follows a closing quote"],
-    ["name,n", "repeats the header"]
+    ["name,n", "repeats the header"],
+    ["Name, N", "repeats the header"],
+    ['\xef\xbb\xbf"name","n"', "repeats the header"]
   ])("refuses the row %s and goes on", (row, reason) => {
     expect(names(`${row}\nz,9`)).toEqual([expect.stringContaining(reason), { name: "z", n: 9 }])
   })
 
   it("does not take a line of totals for a record", () => {
     expect(read(`${clean}Total,,1205,1237.051,\n`, Line).values[3]).toMatch(/^line 5: .*totals/)
+  })
+
+  it.each(["Name\n\nname;note\na;b", "Name,\n,\nname,note\na,b", "Name,Acme\n\nname,note\na,b"])(
+    "does not take the title of %j for a header without the optional column",
+    (file) => {
+      const Noted = Schema.Struct({ name: Schema.String, note: Schema.optional(Schema.String) })
+      expect(read(file, Noted)).toMatchObject({ values: [{ name: "a", note: "b" }], error: undefined })
+    }
+  )
+
+  it("does not guess the decimal mark of a single column", () => {
+    const Price = Schema.Struct({ price: Schema.Number })
+    const file = "price\n1.234\n2,55"
+    expect(read(file, Price).values).toEqual([
+      expect.stringContaining("--decimal"),
+      expect.stringContaining("--delimiter")
+    ])
+    expect(read(file, Price, { delimiter: ";", decimal: "," }).values).toEqual([{ price: 1234 }, { price: 2.55 }])
   })
 
   it("gives no records for a header alone", () => {
@@ -160,6 +180,8 @@ describe("a table stops, after the records before the fault,", () => {
     ["with no header", "a,1\nb,2", 0, /^a.csv, line 1: found no header with the columns name, n;.*--delimiter/],
     ["with a column missing", "Title\nname,count\na,1", 0, /^a.csv, line 2: .*no column n; it has "name", "count"/],
     ["with a column twice", "name,n,N\na,1,2", 0, /^a.csv, line 1: columns 2 and 3 are both "n"/],
+    ["at a header in another order", "name,n\n1,2\nn,name\n3,4", 1, /^a.csv, line 3: .*differ from those on line 1/],
+    ["at a header with another delimiter", "name,n\n1,2\nname;n\n3,5;4", 1, /^a.csv, line 3: .*differ/],
     ["at a quote that never closes", 'name,n\na,1\n"b,2\nc,3', 1, /^a.csv, line 3: a quote opens here and never/],
     ["at a quote that runs into another", 'name,n\na,1\n"b,2\n"c",3', 1, /^a.csv, line 3: .*runs into line 4/],
     ["at a long line", `name,n\na,1\n${"b".repeat(99)},2`, 1, /^a.csv, line 3: .*than 50 .*--max-record-size/],
