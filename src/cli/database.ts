@@ -24,7 +24,7 @@ export const parseDatabase = (text: string): Effect.Effect<Database, Quit> => {
   const usable = (database: Database, missing: string | undefined): Effect.Effect<Database, Quit> =>
     missing === undefined ? Effect.succeed(database) : cannotStart(missing)
   if (isWellFormed(text)) return usable({ url: text }, whatToInstall("PostgreSQL", ["@effect/sql-pg"]))
-  if (/^$|^:memory:$|^[\w+.-]{2,}:|:\/\/|^.{2,}:.*@|password=/is.test(text)) {
+  if (/^-?$|^:memory:$|^[\w+.-]{2,}:|:\/\/|^.{2,}:.*@|password=/is.test(text)) {
     return cannotStart(
       "--db must be the path of a SQLite file, or a URL such as postgres://user@host:5432/database. " +
         "In its password, write @ / ? # as %40 %2F %3F %23"

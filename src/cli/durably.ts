@@ -75,6 +75,8 @@ export const durably: (
     job: (request, record) => ({ task: Effect.provideContext(run(request, record), context) }),
     drain: Effect.provideContext(settle(0), context),
     interrupted: () => "Nothing was undone: run the same command again to carry on.",
-    afterMending: ' Its failure is stored under its key: "switchyard runs prune" frees the keys of ended runs.'
+    afterMending:
+      ' Its failure is stored under its key. "switchyard runs prune" frees that key, but also those of the records ' +
+      "that succeeded, which would then run again."
   } satisfies Worker
 })

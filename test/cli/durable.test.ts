@@ -31,6 +31,19 @@ it("does not repeat the other records when a flag settles an ambiguous one", asy
   expect(steps(log())).toEqual(["reserve 1", "act 1", "reserve 2", "act 2"])
 })
 
+it("warns that pruning a failure for a missing service also frees the records that succeeded", async () => {
+  const { code, stderr } = await workspace().pipe(
+    ndjson([{ id: 1 }, { id: 2, act: "bank" }]),
+    "run",
+    jobs,
+    "-",
+    "--db",
+    "a.db"
+  )
+  expect(stderr).toMatch(/"jobs\/Bank".*runs prune.*succeeded, which would then run again/)
+  expect(code).toBe(1)
+})
+
 it("lists, shows, signals, cancels and prunes runs while a worker is on the file", { timeout: 120_000 }, async () => {
   const { log, run, start, write } = workspace()
   const db = ["--db", "runs.db"]

@@ -88,6 +88,34 @@ it("on Ctrl-C undoes what is in flight, and reports every record that had an eff
   expect(code).toBe(130)
 })
 
+it("adds no step of its own to a run's traces", async () => {
+  const { log, pipe } = workspace()
+  expect(await pipe("act\nend\n", "run", moduleAt("traced.ts"), "-")).toMatchObject({ code: 0 })
+  expect(log()).toEqual(["Traced", "reserve", "act"].map((name) => expect.stringMatching(`^span .*${name}$`)))
+})
+
+it("on Ctrl-C reports a failed undo with no finally step to tell, also that of a run inside a step", async () => {
+  const { log, start, write } = workspace()
+  const file = write("a.csv", "act\nclean\nbadUndo\ninner\n")
+  const { child, ended } = start("run", moduleAt("traced.ts"), file, "--json", "--concurrency", "3")
+  await until(() => log().includes("hang inner"))
+  child.kill("SIGINT")
+  const { lines, stderr } = await ended
+  expect(lines()).toMatchObject([
+    { record: 2, status: "failed", error: { _tag: "RollbackFailed", workflow: "Traced" } },
+    { record: 3, status: "failed", error: { _tag: "RollbackFailed", workflow: "Inner" } }
+  ])
+  expect(stderr).toContain("In flight: record 1. It was undone.")
+})
+
+it("on Ctrl-C does not claim to have undone what has no undo", async () => {
+  const { start, write } = workspace()
+  const { child, ended, seen } = start("run", moduleAt("noUndo.ts"), write("a.ndjson", "{}"))
+  await until(() => seen.stderr.includes("sent"))
+  child.kill("SIGINT")
+  expect((await ended).stderr).toContain("In flight: record 1. It was stopped part way, and no step has an undo.")
+})
+
 it("stops quietly once nobody reads its output, and leaves no record half done", async () => {
   const { log, start, write } = workspace()
   const records = Array.from({ length: 500 }, (_, id) => ({ id, act: id === 1 ? "hold" : "" }))
@@ -120,6 +148,7 @@ it.each([
   [["run", moduleAt("../../../examples/retail/domain.ts"), sample], "a workflow or a policy as its default export"],
   [["run", shop, sample, "--max-record-size", "0"], "--max-record-size must be a whole number above 0"],
   [["run", shop, sample, "postgres://u:hun ter2@db/x"], 'argument: "postgres://u:***@db/x"'],
+  [["run", shop, sample, "--db", "-"], "--db must be the path of a SQLite file"],
   [["explain", jobs, sample], "only a policy has gates"]
 ])("cannot start, and says why: case %#", async (args, why) => {
   expect(await workspace().run(...args)).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining(why) })
