@@ -69,7 +69,7 @@ export const startRunner = (parts: Parts): Effect.Effect<void, never, Scope.Scop
     const stored = Effect.flatMap(pass(session, definition, row, refresh), (ending) => {
       if (ending === undefined) return Effect.void
       ended = true
-      return session.working(end(row, ending, !definition.detaches))
+      return session.working(Effect.setContext(end(row, ending, !definition.detaches), context))
     })
     const main = session.fork(services, stored)
     // A branch that only seemed idle makes the pass start over, so each try gives it longer.

@@ -35,9 +35,18 @@ const inOneStatement = (sql: SqlClient, engine: MessageStorage.Encoded): Message
         )
 })
 
+// The engine retries a failed write without end. In a transaction, which the failure has ended, that could never succeed.
+const onceInTransactions = (sql: SqlClient, engine: MessageStorage.Encoded): MessageStorage.Encoded => ({
+  ...engine,
+  saveEnvelope: (options) =>
+    Effect.flatMap(Effect.serviceOption(sql.transactionService), (transaction) =>
+      transaction._tag === "Some" ? Effect.orDie(engine.saveEnvelope(options)) : engine.saveEnvelope(options)
+    )
+})
+
 const make = Effect.gen(function* () {
   const sql = yield* SqlClient
-  const engine = yield* SqlMessageStorage.makeEncoded({ prefix })
+  const engine = onceInTransactions(sql, yield* SqlMessageStorage.makeEncoded({ prefix }))
   const [layout] = yield* Effect.orDie(sql<{ id: number }>`SELECT max(migration_id) AS id FROM switchyard_migrations`)
   const isKnown = sql.onDialectOrElse({ pg: () => layout!.id === knownLayout, orElse: () => false })
   return yield* MessageStorage.makeEncoded(isKnown ? inOneStatement(sql, engine) : engine)

@@ -311,6 +311,31 @@ describe("the file", () => {
     })
   )
 
+  it.live("stores a start or a signal whole or not at all, and says so when it fails", () => {
+    const filename = file()
+    const exec = (statement: string) => {
+      const db = new DatabaseSync(filename, { timeout: 5000 })
+      db.exec(statement)
+      db.close()
+    }
+    return Effect.gen(function* () {
+      const id = yield* life(
+        filename,
+        waiting
+      )(Effect.tap(Durable.start(waiting, undefined), (id) => reaches(id, "waiting")))
+      exec("CREATE TRIGGER full BEFORE INSERT ON switchyard_messages BEGIN SELECT RAISE(ABORT, 'no room'); END")
+      yield* Effect.gen(function* () {
+        expect((yield* Effect.flip(Durable.start(waiting, undefined))).message).toContain("no room")
+        expect(yield* Effect.flip(Signal.send(go, id, 1))).toMatchObject({ reason: "Unavailable" })
+        expect(yield* Durable.list()).toMatchObject([{ id, status: "waiting" }])
+      }).pipe(Effect.provide(DurableSqlite.layerClient({ filename })))
+      exec("DROP TRIGGER full")
+      expect(yield* life(filename, waiting)(Effect.andThen(Signal.send(go, id, 2), Durable.result(waiting, id)))).toBe(
+        2
+      )
+    })
+  })
+
   it.live("is locked under another name too", () => {
     const [filename, link] = [file(), file()]
     symlinkSync(filename, link)
