@@ -9,11 +9,13 @@ import * as EntityAddress from "effect/cluster/EntityAddress"
 import * as EntityId from "effect/cluster/EntityId"
 import * as EntityType from "effect/cluster/EntityType"
 import { MessageStorage } from "effect/cluster/MessageStorage"
+import type * as Reply from "effect/cluster/Reply"
 import { Sharding } from "effect/cluster/Sharding"
 import * as Snowflake from "effect/cluster/Snowflake"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
+import * as Latch from "effect/Latch"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
@@ -65,6 +67,11 @@ const longestTimer = 10 * 365 * 86_400_000
 
 type StoredExit = { readonly value?: { readonly _tag: string; readonly exit?: { readonly value?: string } } }
 
+const textOf = (reply: Reply.Encoded): string | undefined => {
+  const result = reply._tag === "WithExit" ? (reply.exit as StoredExit).value : undefined
+  return result?._tag === "Complete" ? result.exit?.value : undefined
+}
+
 const make = Effect.gen(function* () {
   const engine = yield* WorkflowEngine
   const sharding = yield* Sharding
@@ -107,9 +114,14 @@ const make = Effect.gen(function* () {
       Effect.provideService(Effect.provideService(task, WorkflowInstance, instance), WorkflowEngine, engine)
     return {
       keep: (name, work) =>
-        Effect.flatMap(within(engine.activityExecute({ ...template, name, executeEncoded: work }, 1)), (result) =>
-          result._tag === "Complete" ? result.exit : Effect.die(new Error(`The engine set ${name} aside`))
-        ),
+        Effect.suspend(() => {
+          const worked = Latch.makeUnsafe()
+          const activity = { ...template, name, executeEncoded: Effect.tap(work, worked.open) }
+          const told = Effect.flatMap(within(engine.activityExecute(activity, 1)), (result) =>
+            result._tag === "Complete" ? result.exit : Effect.die(new Error(`The engine set ${name} aside`))
+          )
+          return Effect.raceFirst(told, Effect.andThen(worked.await, onceStored(instance.executionId, name)))
+        }),
       event: (n) => Effect.flatMap(within(engine.deferredResult(event(n))), Option.getOrThrow),
       suspend: (n, until) => within(suspend(instance, n, until))
     }
@@ -120,14 +132,28 @@ const make = Effect.gen(function* () {
     const ids = requests.map(({ requestId }) => Snowflake.Snowflake(requestId))
     const texts = new Map<string, string | undefined>()
     for (const reply of ids.length === 0 ? [] : yield* storage.repliesForUnfiltered(ids)) {
-      const result = reply._tag === "WithExit" ? (reply.exit as StoredExit).value : undefined
-      if (result?._tag === "Complete") texts.set(reply.requestId, result.exit?.value)
+      texts.set(reply.requestId, textOf(reply))
     }
     const entries = requests.map(({ payload, requestId }, i): [string, Stored] => [
       (payload as { readonly name: string }).name,
       { began: Snowflake.timestamp(ids[i]!), text: texts.get(requestId) }
     ])
     return new Map(entries.sort(([, a], [, b]) => a.began - b.began))
+  })
+
+  // If the database fails just as it commits a reply, the engine may never tell the caller that the reply is there.
+  const onceStored = Effect.fnUntraced(function* (id: string, name: string) {
+    const replies = Effect.flatMap(
+      storage.requestIdForPrimaryKey({ address: address(id, tag), tag: "activity", id: `${name}/1` }),
+      (found) => (Option.isSome(found) ? storage.repliesForUnfiltered([found.value]) : Effect.succeed([]))
+    )
+    for (;;) {
+      const [text] = (yield* Effect.delay(
+        Effect.orElseSucceed(replies, () => []),
+        3000
+      )).map(textOf)
+      if (text !== undefined) return text
+    }
   })
 
   return {

@@ -1,4 +1,4 @@
-/** The engine's tables, with shorter ways to do on PostgreSQL what it does for every step. */
+/** The engine's tables: with a prompt way back from an outage, and on PostgreSQL with fewer statements for each step. */
 import { PersistenceError } from "effect/cluster/ClusterError"
 import * as MessageStorage from "effect/cluster/MessageStorage"
 import { RunnerStorage } from "effect/cluster/RunnerStorage"
@@ -44,9 +44,29 @@ const onceInTransactions = (sql: SqlClient, engine: MessageStorage.Encoded): Mes
     )
 })
 
+// A message that a runner has claimed is not read again for ten minutes. If the database fails just as a claim is made
+// or given up, its run would lie still for that long. Reading one that is still being handled does no harm.
+const reclaiming = (engine: MessageStorage.Encoded): MessageStorage.Encoded => {
+  let inDoubt = false
+  const watched = <A, E>(task: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+    Effect.onError(task, () => Effect.sync(() => void (inDoubt = true)))
+  return {
+    ...engine,
+    resetRequests: (ids) => watched(engine.resetRequests(ids)),
+    resetAddresses: (addresses) => watched(engine.resetAddresses(addresses)),
+    resetShards: (shards) => watched(engine.resetShards(shards)),
+    unprocessedMessages: (shards, now, options) =>
+      Effect.suspend(() => {
+        const reset = inDoubt ? engine.resetShards(shards) : Effect.void
+        inDoubt = false
+        return watched(Effect.andThen(reset, engine.unprocessedMessages(shards, now, options)))
+      })
+  }
+}
+
 const make = Effect.gen(function* () {
   const sql = yield* SqlClient
-  const engine = onceInTransactions(sql, yield* SqlMessageStorage.makeEncoded({ prefix }))
+  const engine = reclaiming(onceInTransactions(sql, yield* SqlMessageStorage.makeEncoded({ prefix })))
   const [layout] = yield* Effect.orDie(sql<{ id: number }>`SELECT max(migration_id) AS id FROM switchyard_migrations`)
   const isKnown = sql.onDialectOrElse({ pg: () => layout!.id === knownLayout, orElse: () => false })
   return yield* MessageStorage.makeEncoded(isKnown ? inOneStatement(sql, engine) : engine)
