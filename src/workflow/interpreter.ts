@@ -1,6 +1,5 @@
 /** Runs nodes in the order written. It stays in one synchronous loop until a step returns unfinished work. */
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import { type Task, toTask } from "../resilience/outcome.ts"
 import { complete, isGuarded, runStep } from "./attempt.ts"
@@ -11,6 +10,7 @@ import { runForEach, runParallel } from "./parallel.ts"
 import { type Fields, isPlain, mergePlain } from "./payload.ts"
 import { placeOf } from "./place.ts"
 import type { Node, StepNode } from "./plan.ts"
+import { isTask, unwrapped } from "./returned.ts"
 import type { Watch } from "./seam.ts"
 
 /** After this many steps without a pause, the loop lets other fibers run, so that a long run can be interrupted. */
@@ -41,30 +41,18 @@ const runNode = (node: Node, line: Line): Task => {
   }
 }
 
-/** What a step returned, with the wrapping taken off a `Result` or an `Effect` that has already succeeded. */
-const unwrapped = (outcome: unknown): unknown => {
-  if ((outcome as { readonly _tag?: unknown } | null)?._tag !== "Success") return outcome
-  const value = Exit.isExit(outcome)
-    ? (outcome as Exit.Success<unknown>).value
-    : Result.isResult(outcome)
-      ? (outcome as Result.Success<unknown, never>).success
-      : outcome
-  return isUnfinished(value) ? outcome : value
-}
-
-const isUnfinished = (value: unknown): boolean => Effect.isEffect(value) || Result.isResult(value)
-
 // The loop below again, for a seam that looks on. Whatever could go wrong is left to `runStep`, where it sees that too.
 const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean): Task | undefined => {
   const place = placeOf(line.place, node)
   watch.began(place, follows)
-  let value: unknown
+  let outcome: unknown
   try {
-    value = unwrapped(node.code(line.payload))
+    outcome = node.code(line.payload)
   } catch (defect) {
     return runStep(node, line, Effect.die(defect))
   }
-  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) return runStep(node, line, toTask(value))
+  const value = unwrapped(outcome)
+  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) return runStep(node, line, toTask(outcome))
   if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
   if (node.undo) complete(node, line, undefined, place)
   watch.finished(place)
@@ -105,13 +93,15 @@ const walkFrom = (nodes: ReadonlyArray<Node>, start: number, line: Line, plain: 
       return thenFrom(rest, nodes, i + 1, line)
     }
 
-    let value = node.code(line.payload)
+    const outcome = node.code(line.payload)
 
+    let value = outcome
     let simple = value === undefined || isPlain(value)
     if (!simple) {
-      value = unwrapped(value)
-      simple = value === undefined || isPlain(value)
-      if (!simple && isUnfinished(value)) return resume(toTask(value), nodes, i, line, plain)
+      value = unwrapped(outcome)
+      if (value !== outcome) simple = value === undefined || isPlain(value)
+      else if (isTask(outcome)) return resume(outcome, nodes, i, line, plain)
+      else if (Result.isResult(outcome)) return resume(toTask(outcome), nodes, i, line, plain)
     }
     if (!simple || !plain || node.undo) plain = completeSlowly(node, line, value)
     else if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
@@ -125,4 +115,5 @@ const thenFrom = (task: Task, nodes: ReadonlyArray<Node>, next: number, line: Li
     : Effect.flatMap(task, () => walkFrom(nodes, next, line, isPlain(line.payload)) ?? Effect.void)
 
 /** Runs nodes in order on a line. */
-export const walk: Walk = (nodes, line) => walkFrom(nodes, 0, line, isPlain(line.payload))
+export const walk: Walk = (nodes, line) =>
+  nodes.length === 0 ? undefined : walkFrom(nodes, 0, line, isPlain(line.payload))

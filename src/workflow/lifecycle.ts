@@ -26,7 +26,7 @@ const result = (plan: Plan, line: Line): Task => {
 }
 
 const fromOutputs = (plan: Plan, line: Line, walk: Walk): Task => {
-  const rest = plan.outputs.size === 0 ? undefined : walk(toArray(plan.outputs), line)
+  const rest = walk(toArray(plan.outputs), line)
   return rest ? Effect.flatMap(rest, () => result(plan, line)) : result(plan, line)
 }
 

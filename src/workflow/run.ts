@@ -1,12 +1,12 @@
 /** Starts a run: chooses its seam, takes in the request, and rolls back unless it succeeds. */
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Task } from "../resilience/outcome.ts"
 import { walk } from "./interpreter.ts"
 import { startPlan } from "./lifecycle.ts"
 import { CurrentLine, type Line, part, trailIn } from "./line.ts"
 import { placeIn } from "./place.ts"
 import type { Plan } from "./plan.ts"
+import { unwrapped } from "./returned.ts"
 import { Ambient, combine, type Seam } from "./seam.ts"
 import { orRollback } from "./undo.ts"
 
@@ -28,7 +28,8 @@ const begin = (line: Line): Task => {
         return startPlan(plan, line, walk)
       })
     : startPlan(plan, line, walk)
-  return Exit.isExit(task) ? task : Effect.provideService(task, CurrentLine, line)
+  // A run that has succeeded already has no use for a context.
+  return unwrapped(task) !== task ? task : Effect.provideService(task, CurrentLine, line)
 }
 
 /** Runs a plan on a request. */
