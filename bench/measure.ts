@@ -1,6 +1,7 @@
 /** Times contenders against each other in one process. Their rounds take turns, so that drift hits all alike. */
 import { Context, Effect } from "effect"
 import { deepStrictEqual } from "node:assert/strict"
+import { setImmediate } from "node:timers/promises"
 
 /** Does the work for the numbers 0 to `times - 1`, and gives the last result. */
 export type Contender = (times: number) => Promise<unknown> | unknown
@@ -49,6 +50,9 @@ export const compare = async <Name extends string>(
     micros: [] as Array<number>
   }))
   const time = async ({ name, run, times }: (typeof entries)[number]): Promise<number> => {
+    // The contender before may have left garbage, and work that waits for the event loop. This one must not pay for it.
+    globalThis.gc?.()
+    await setImmediate()
     const start = performance.now()
     const result = await run(times)
     const millis = performance.now() - start
