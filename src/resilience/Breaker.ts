@@ -53,9 +53,9 @@ interface Rate extends Common {
 }
 
 /** A breaker opens on `failures` in a row, or on a `rate` of failures. */
-export type Settings = Consecutive | Rate
+export type Options = Consecutive | Rate
 
-const toTrip = (what: string, settings: Settings): CircuitRule["trip"] => {
+const toTrip = (what: string, settings: Options): CircuitRule["trip"] => {
   const { failures, minimumCalls, rate, window } = settings
   if (rate === undefined) {
     if ((window ?? minimumCalls) !== undefined) throw new RangeError(`${what}: window and minimumCalls need a rate`)
@@ -72,7 +72,7 @@ const toTrip = (what: string, settings: Settings): CircuitRule["trip"] => {
 }
 
 /** Defines a breaker. Nonsense settings throw a `RangeError`. */
-export const make = (name: string, settings: Settings = {}): Breaker => {
+export const make = (name: string, settings: Options = {}): Breaker => {
   const { key, what } = named("Breaker", name)
   knownOptions(what, settings, ["failures", "rate", "window", "minimumCalls", "coolDown", "probeTimeout", "counts"])
   optionalFunction(`${what}: counts`, settings.counts)

@@ -19,7 +19,7 @@ export interface Bulkhead extends Limiter<"bulkhead", State> {
 }
 
 /** The size of a bulkhead. */
-export interface Settings {
+export interface Options {
   /** The most calls that run at once. */
   readonly concurrency: number
   /** The most calls that wait for a slot, in order of arrival. Default 0. */
@@ -27,7 +27,7 @@ export interface Settings {
 }
 
 /** Defines a bulkhead. Nonsense settings throw a `RangeError`. */
-export const make = (name: string, settings: Settings): Bulkhead => {
+export const make = (name: string, settings: Options): Bulkhead => {
   const { key, what } = named("Bulkhead", name)
   knownOptions(what, settings, ["concurrency", "queue"])
   const rule: SlotRule = {

@@ -19,7 +19,7 @@ export interface RateLimit extends Limiter<"rateLimit", State> {
 }
 
 /** A rate of `limit` calls `per` period. One call's worth comes back every `per / limit`. */
-export interface Settings {
+export interface Options {
   readonly limit: number
   readonly per: Duration.Input
   /** The most calls that pass at once after a quiet time. Default `limit`; 1 spaces the calls evenly. */
@@ -29,7 +29,7 @@ export interface Settings {
 }
 
 /** Defines a rate limit. Nonsense settings throw a `RangeError`. */
-export const make = (name: string, settings: Settings): RateLimit => {
+export const make = (name: string, settings: Options): RateLimit => {
   const { key, what } = named("RateLimit", name)
   knownOptions(what, settings, ["limit", "per", "burst", "queue"])
   const limit = wholeNumber(`${what}: limit`, settings.limit)
