@@ -91,7 +91,7 @@ export const layer = (...behaviors: ReadonlyArray<Behavior>): Layer.Layer<never>
 
 /**
  * Logs how each call ends and how long it took. A failure is written at its own level, and once however many use cases
- * it passes. Every entry of the call is annotated with `useCase`.
+ * it passes. Every entry of the call is annotated with `switchyard.use_case`.
  */
 export const logging = (
   options: {
@@ -110,7 +110,7 @@ export const logging = (
       Effect.tap((result) => (payloads ? log(`${name} succeeded`, result) : log(`${name} succeeded`))),
       Effect.onInterrupt(() => log(`${name} was interrupted`)),
       logIfFailed(`${name} failed`),
-      Effect.annotateLogs("useCase", name),
+      Effect.annotateLogs("switchyard.use_case", name),
       Effect.withLogSpan(name)
     )
   )

@@ -19,8 +19,12 @@ describe("logging", () => {
   it.effect("writes a success without its payloads, and annotates the handler's entries", () =>
     Effect.gen(function* () {
       expect(yield* logsOf(Ask.run(Effect.as(Effect.logWarning("working"), "secret")))).toEqual([
-        expect.objectContaining({ level: "Warn", message: ["working"], annotations: { useCase: "Ask" } }),
-        expect.objectContaining({ level: "Info", message: ["Ask succeeded"], annotations: { useCase: "Ask" } })
+        expect.objectContaining({ level: "Warn", message: ["working"], annotations: { "switchyard.use_case": "Ask" } }),
+        expect.objectContaining({
+          level: "Info",
+          message: ["Ask succeeded"],
+          annotations: { "switchyard.use_case": "Ask" }
+        })
       ])
     })
   )
@@ -39,7 +43,12 @@ describe("logging", () => {
     Effect.gen(function* () {
       const error = ExecutionError.make("Sold out", { logLevel: "Warn", code: "E7" })
       const nested = Effect.exit(Ask.run(Ask.run(Effect.fail(error))))
-      const entry = { level: "Warn", message: ["Ask failed"], error, annotations: { useCase: "Ask", code: "E7" } }
+      const entry = {
+        level: "Warn",
+        message: ["Ask failed"],
+        error,
+        annotations: { "switchyard.use_case": "Ask", code: "E7" }
+      }
       expect(yield* logsOf(Effect.andThen(nested, nested))).toEqual([entry, entry])
     })
   )
