@@ -7,6 +7,7 @@
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
+import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
@@ -38,7 +39,7 @@ export type Implementation<Input, A, E, R> =
   | Runnable<Input, A, E | RollbackFailed | Schema.SchemaError, R>
 
 /** Any use case. */
-export interface Any {
+export interface Any extends Pipeable.Pipeable {
   readonly [TypeId]: unknown
   readonly name: string
   readonly input: Schema.Top
@@ -115,6 +116,7 @@ const named = (what: string, name: string): string => {
 const attach = (definition: Definition, attached: ReadonlyArray<Link>): never =>
   // The one border between the typed methods and the untyped handler.
   ({
+    ...Pipeable.Prototype,
     [TypeId]: definition,
     name: definition.name,
     input: definition.input,

@@ -143,3 +143,8 @@ expectTypeOf(UseCase.group("all", [Greet, Me]).dispatch({})).toEqualTypeOf<
     Greeter | UseCase.Handler<"Me"> | User
   >
 >()
+
+// A use case that is written inside a group keeps its defaults, and does not take the group's wider Schemas.
+const Inline = UseCase.group("inline", [UseCase.make("Sweep")])
+expectTypeOf(Inline.useCases[0]!.input).toEqualTypeOf<Schema.Void>()
+expectTypeOf(Inline.useCases[0]!.error).toEqualTypeOf<Schema.Never>()

@@ -11,6 +11,11 @@ const Named = Schema.Struct({ name: Schema.NonEmptyString })
 const Greet = UseCase.make("Greet", { input: Named, success: Schema.String, error: NameTaken })
 const ada = { name: "Ada" }
 
+it("can be piped, as a workflow can", () => {
+  const Logged = Greet.with(Behavior.logging())
+  expect(Logged.pipe((useCase) => UseCase.group("people", [useCase])).useCases).toEqual([Logged])
+})
+
 describe("handlers", () => {
   it.effect("are swapped by swapping their Layer", () =>
     Effect.gen(function* () {
