@@ -13,7 +13,7 @@ export interface Header {
 }
 
 /** The keys that every record must have a column for. */
-export const requiredKeys = ({ structs }: Shape): ReadonlyArray<string> =>
+const requiredKeys = ({ structs }: Shape): ReadonlyArray<string> =>
   [...(structs[0]?.fields.keys() ?? [])].filter((key) =>
     structs.every(({ fields }) => fields.get(key)?.optional === false)
   )
