@@ -6,7 +6,8 @@ import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
 import * as Pipeable from "effect/Pipeable"
 import type * as Result from "effect/Result"
-import { aFunction, labelOf } from "../workflow/nodes.ts"
+import { aFunction, aName } from "../resilience/settings.ts"
+import { labelOf } from "../workflow/nodes.ts"
 import type { GateNode } from "../workflow/plan.ts"
 import type { InRun } from "../workflow/line.ts"
 import { gateOf, GateId, type Hint, type Typed } from "./gateNode.ts"
@@ -30,7 +31,7 @@ const wrap = (node: GateNode): never =>
   Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
 
 const leaf = (name: string, test: unknown, passes: unknown, read: (value: unknown) => Verdict | undefined): never => {
-  if (typeof name !== "string" || name === "") throw new RangeError("A gate needs a name")
+  aName("A gate", name)
   return wrap({ _tag: "Test", name, code: aFunction(labelOf("gate", name), test), passes, read })
 }
 

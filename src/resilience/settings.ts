@@ -31,8 +31,19 @@ export const knownOptions = (what: string, options: object, known: ReadonlyArray
 }
 
 /** Refuses a callback that is given but is no function. */
-export const optionalFunction = (what: string, value: unknown): void => {
-  if (value !== undefined && typeof value !== "function") throw new RangeError(`${what} must be a function`)
+export const optionalFunction = <F = (input: unknown) => unknown>(what: string, value: unknown): F | undefined =>
+  value === undefined ? undefined : aFunction<F>(what, value)
+
+/** Returns the value if it is a function. */
+export const aFunction = <F = (input: unknown) => unknown>(what: string, value: unknown): F => {
+  if (typeof value === "function") return value as F
+  throw new RangeError(`${what} must be a function, not ${value === null ? "null" : `a value of type ${typeof value}`}`)
+}
+
+/** Returns the value if it is text that is not empty. */
+export const aName = (what: string, name: string): string => {
+  if (typeof name === "string" && name !== "") return name
+  throw new RangeError(`${what} needs a name`)
 }
 
 /** Like `positiveMillis`, for a time that a store must be able to add to a date. */

@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Stream from "effect/Stream"
+import { aName } from "./settings.ts"
 import type { BreakerOpen, BulkheadFull, RateLimited } from "./errors.ts"
 
 /** Whether a breaker lets calls through: all, none, or one probe. */
@@ -78,7 +79,7 @@ const escape = (text: string): string => text.replace(/[%/\p{Cs}]/gu, (char) => 
 
 /** The key of a limiter as a whole, and its description for messages. */
 export const named = (kind: string, name: string): { readonly key: string; readonly what: string } => {
-  if (typeof name !== "string" || name === "") throw new RangeError(`${kind}.make needs a name as its first argument`)
+  aName(`${kind}.make`, name)
   return { key: escape(name), what: `${kind} ${JSON.stringify(name)}` }
 }
 

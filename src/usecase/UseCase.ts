@@ -11,7 +11,7 @@ import * as Pipeable from "effect/Pipeable"
 import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import { knownOptions } from "../resilience/settings.ts"
+import { aName, knownOptions } from "../resilience/settings.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import type { RollbackFailed } from "../workflow/errors.ts"
 import type * as Behavior from "./Behavior.ts"
@@ -108,11 +108,6 @@ export interface UseCase<
   >
 }
 
-const named = (what: string, name: string): string => {
-  if (typeof name === "string" && name !== "") return name
-  throw new RangeError(`${what} needs a name`)
-}
-
 const attach = (definition: Definition, attached: ReadonlyArray<Link>): never =>
   // The one border between the typed methods and the untyped handler.
   ({
@@ -146,7 +141,7 @@ export const make = <
     readonly requires?: ReadonlyArray<Keys>
   } = {}
 ): NoInfer<UseCase<Name, Input, Success, Error, Context.Service.Identifier<Keys>>> => {
-  const what = `The use case ${JSON.stringify(named("A use case", name))}`
+  const what = `The use case ${JSON.stringify(aName("A use case", name))}`
   knownOptions(what, options, ["input", "success", "error", "requires"])
   const { error = Schema.Never, input = Schema.Void, requires = [], success = Schema.Void } = options
   for (const [option, schema] of Object.entries({ input, success, error })) {
@@ -179,7 +174,7 @@ export const group = <const Name extends string, const UseCases extends Readonly
   name: Name,
   useCases: UseCases
 ): Group<Name, UseCases[number]> => {
-  named("A group of use cases", name)
+  aName("A group of use cases", name)
   if (!Array.isArray(useCases) || !useCases.every((useCase) => Predicate.hasProperty(useCase, TypeId))) {
     throw new RangeError(`The group ${JSON.stringify(name)} takes an array of use cases`)
   }

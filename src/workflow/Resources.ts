@@ -10,6 +10,7 @@ import { dual } from "effect/Function"
 import * as Option from "effect/Option"
 import * as Pipeable from "effect/Pipeable"
 import type * as Types from "effect/Types"
+import { aName } from "../resilience/settings.ts"
 import { CurrentLine, type InRun } from "./line.ts"
 import { describe, pathOf, placeOf } from "./place.ts"
 
@@ -25,7 +26,7 @@ export interface Key<in out A> extends Pipeable.Pipeable {
 
 /** Makes a key. */
 export const key = <A>(name: string): Key<A> => {
-  if (typeof name !== "string" || name === "") throw new RangeError("A resource's key needs a name")
+  aName("A resource's key", name)
   return Object.assign(Object.create(Pipeable.Prototype), { name })
 }
 

@@ -9,7 +9,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Schema from "effect/Schema"
-import { finiteMillis, knownOptions, wholeNumber } from "../resilience/settings.ts"
+import { aName, finiteMillis, knownOptions, wholeNumber } from "../resilience/settings.ts"
 import { makeMailbox, Receiver, Sender, type Target, type Undeliverable } from "./mailbox.ts"
 import type { AwaitedSignal } from "./plan.ts"
 import type { Awaitable } from "./steps.ts"
@@ -23,7 +23,7 @@ export interface Signal<out Name extends string, in out A> extends Awaitable<Nam
 
 /** Makes a signal. A wait adds its value to the payload as the field `name`. */
 export const make = <const Name extends string, A>(name: Name, schema: Schema.Codec<A, unknown>): Signal<Name, A> => {
-  if (typeof name !== "string" || name === "") throw new RangeError("A signal needs a name")
+  aName("A signal", name)
   if (!Schema.isSchema(schema)) throw new RangeError(`The signal ${JSON.stringify(name)} needs a Schema`)
   const signal: AwaitedSignal = {
     name,

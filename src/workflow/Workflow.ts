@@ -33,11 +33,11 @@ export interface LastPayload {
 
 type Success<P, A> = [A] extends [never] ? never : 0 extends 1 & A ? A : [A] extends [LastPayload] ? T.Flat<P> : A
 type Passes = void | Result.Result<unknown, unknown> | Effect.Effect<unknown, unknown, unknown>
-type NoPredicate<Test> = [Resilience.ValueOf<Test>] extends [never]
+type NoPredicate<Test> = 0 extends 1 & Resilience.ValueOf<Test>
   ? unknown
-  : [Resilience.ValueOf<Test>] extends [boolean]
-    ? "Fail with an error to refuse the request: a boolean refuses nothing"
-    : unknown
+  : [Extract<Resilience.ValueOf<Test>, boolean>] extends [never]
+    ? unknown
+    : { readonly "Fail with an error to refuse the request: a boolean refuses nothing": never }
 type Marked<P, K> = [K] extends [never] ? P : ([P] extends [void] ? unknown : P) & T.WithDefaults<K>
 type DefaultOptions<P> = Resilience.Options<unknown, P, T.Outcome<void>> &
   Pick<S.FailureOptions<unknown, P>, "continueOnFailure">
@@ -56,7 +56,7 @@ export interface Workflow<Request, P = Request, A = LastPayload, E = never, R = 
     Runnable<Request | Raw, Success<P, A>, E, R>,
     S.Nestable<Request, [A] extends [LastPayload] ? S.Whole<Request, P> : A, E, R> {
   /** Tests the request before anything runs. Validations stop at the first that fails. */
-  validate<Test extends Passes>(
+  validate<Test extends Passes | boolean>(
     name: string & NoInfer<NoPredicate<Test>>,
     test: (request: Request) => Test
   ): Workflow<Request, P, A, E | Resilience.ErrorOf<Test>, R | S.Needs<Test>, First, Raw>
@@ -76,7 +76,7 @@ export interface Workflow<Request, P = Request, A = LastPayload, E = never, R = 
   >
 
   /** Tests whether a valid request may run. Guards follow all validations. */
-  guard<Test extends Passes>(
+  guard<Test extends Passes | boolean>(
     name: string & NoInfer<NoPredicate<Test>>,
     test: (request: Request) => Test
   ): Workflow<Request, P, A, E | Resilience.ErrorOf<Test>, R | S.Needs<Test>, First, Raw>

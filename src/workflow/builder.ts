@@ -1,7 +1,7 @@
 /** The untyped side of `Steps`: the methods that a workflow and the body of a block share. */
 import type * as Duration from "effect/Duration"
 import * as Pipeable from "effect/Pipeable"
-import { knownOptions, toMillis } from "../resilience/settings.ts"
+import { aFunction, knownOptions, toMillis } from "../resilience/settings.ts"
 import * as Nodes from "./nodes.ts"
 import type { AwaitedSignal, Code, Declared, Node } from "./plan.ts"
 import { append, claim, type Names, none, type Siblings, toArray } from "./siblings.ts"
@@ -58,10 +58,7 @@ export class Builder extends Pipeable.Class {
   }
 
   private inside(label: string, body: Body): ReadonlyArray<Node> {
-    const built = Nodes.aFunction<Body>(
-      `The body of ${label}`,
-      body
-    )(new Builder(emptyDraft(label, this.draft.defaults)))
+    const built = aFunction<Body>(`The body of ${label}`, body)(new Builder(emptyDraft(label, this.draft.defaults)))
     if (built instanceof Builder && built.draft.label === label) return toArray(built.draft.steps)
     throw new RangeError(`The body of ${label} must return the builder that it was given, as in (b) => b.step(...)`)
   }
@@ -90,7 +87,7 @@ export class Builder extends Pipeable.Class {
       _tag: "When",
       name,
       undoable,
-      test: Nodes.aFunction(`The test of ${label}`, test),
+      test: aFunction(`The test of ${label}`, test),
       body,
       otherwise
     })
@@ -103,7 +100,7 @@ export class Builder extends Pipeable.Class {
   local(name: string, state: Code, steps: Body, declared: Declared = {}): Builder {
     const label = Nodes.labelOf("local block", name)
     knownOptions(label, declared, ["output", "provides"])
-    Nodes.aFunction(`The state of ${label}`, state)
+    aFunction(`The state of ${label}`, state)
     const body = this.inside(label, steps)
     return this.add({ _tag: "Local", name, undoable: Nodes.anyUndoable(body), state, body, declared })
   }

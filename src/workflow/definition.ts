@@ -2,9 +2,8 @@
 import type * as Effect from "effect/Effect"
 import type { Pipeable } from "effect/Pipeable"
 import type * as Schema from "effect/Schema"
-import { knownOptions, wholeNumber } from "../resilience/settings.ts"
+import { aFunction, aName, knownOptions, wholeNumber } from "../resilience/settings.ts"
 import { makeDecoder } from "./input.ts"
-import { aFunction } from "./nodes.ts"
 import type { Contract, Plan, PlanId } from "./plan.ts"
 import { none } from "./siblings.ts"
 
@@ -30,7 +29,7 @@ export interface Options<in Request> {
 
 /** A plan with nothing in it. */
 export const emptyPlan = (name: string, label: string, contract: Contract): Plan => {
-  if (typeof name !== "string" || name === "") throw new RangeError("A workflow or policy needs a name")
+  aName("A workflow or policy", name)
   knownOptions(label, contract, ["input", "success", "error", "key", "version"])
   if (contract.version !== undefined) wholeNumber(`${label}: version`, contract.version, 0)
   if (contract.key !== undefined) aFunction(`${label}: key`, contract.key)

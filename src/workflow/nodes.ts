@@ -1,7 +1,7 @@
 /** Makes plan nodes from what users write, and refuses nonsense where it is written. */
 import { identity } from "effect/Function"
 import { compile, type Fallback, optionNames } from "../resilience/compile.ts"
-import { knownOptions, wholeNumber } from "../resilience/settings.ts"
+import { aFunction, knownOptions, optionalFunction, wholeNumber } from "../resilience/settings.ts"
 import type * as Plan from "./plan.ts"
 import { planOf } from "./plan.ts"
 
@@ -25,15 +25,6 @@ const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "outpu
 
 /** A name as a message quotes it. */
 export const labelOf = (kind: string, name: string): string => `the ${kind} ${JSON.stringify(name)}`
-
-/** Returns the value if it is a function. */
-export const aFunction = <F = Plan.Code>(what: string, value: unknown): F => {
-  if (typeof value === "function") return value as F
-  throw new RangeError(`${what} must be a function, not ${value === null ? "null" : `a value of type ${typeof value}`}`)
-}
-
-const optionalFunction = <F = Plan.Code>(what: string, value: unknown): F | undefined =>
-  value === undefined ? undefined : aFunction<F>(what, value)
 
 /** Whether any of the nodes can leave something for a rollback to do. */
 export const anyUndoable = (nodes: ReadonlyArray<Plan.Node>): boolean => nodes.some((node) => node.undoable)

@@ -1,3 +1,5 @@
+import { aName } from "../resilience/settings.ts"
+
 /** An immutable list of uniquely named things. Appending shares the list before it and takes constant time. */
 export interface Siblings<A> {
   readonly size: number
@@ -37,7 +39,7 @@ export interface Names {
 
 /** Adds a name to the names inside `owner`, and refuses one that is empty or taken. */
 export const claim = (names: Names | undefined, name: string, owner: string): Names => {
-  if (typeof name !== "string" || name === "") throw new RangeError(`Everything in ${owner} needs a name`)
+  aName(`Everything in ${owner}`, name)
   for (let at = names; at !== undefined; at = at.base) {
     if ((at.positions.get(name) ?? Infinity) < at.size) {
       throw new RangeError(`${owner} already has something named ${JSON.stringify(name)}: give each its own name`)

@@ -31,7 +31,9 @@ export interface Nestable<in In, out Q = unknown, out E = unknown, out R = unkno
 export type StepBody<P> = ((payload: P) => StepOutcome) | Nestable<P, Patch | void>
 
 /** Adds no value to a union, but types the parameter of an inline `Effect.fn` and keeps a known field's literal. */
-export type Hint<P> = ((payload: P) => Partial<P> | Effect.Effect<Partial<P>>) & { readonly [AsStep]: never }
+export type Hint<P> = ((payload: P) => Partial<P> | Effect.Effect<Partial<P>>) & {
+  readonly "A step gives an object or nothing: see Effect.tryPromise, Effect.bindTo and Effect.fn": never
+}
 
 type Info<F> = F extends { readonly [AsStep]: (payload: never) => infer I } ? I : never
 

@@ -1,9 +1,9 @@
 /** The untyped side of `Workflow`: the steps of `Builder`, and what only a whole workflow has. */
 import { compile } from "../resilience/compile.ts"
 import type { Task } from "../resilience/outcome.ts"
-import { knownOptions } from "../resilience/settings.ts"
+import { aFunction, knownOptions } from "../resilience/settings.ts"
 import { Builder, type Draft } from "./builder.ts"
-import { aFunction, defaultNames, type Given, labelOf } from "./nodes.ts"
+import { defaultNames, type Given, labelOf } from "./nodes.ts"
 import { type Code, type Declared, type Finalizer, type Plan, PlanId } from "./plan.ts"
 import { runPlan } from "./run.ts"
 import { append, claim, type Names } from "./siblings.ts"

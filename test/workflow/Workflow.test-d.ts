@@ -101,6 +101,8 @@ order.returning(async () => 1)
 order.validate("a", (o) => o.lines.length > 0)
 // @ts-expect-error nor does one in an Effect
 order.guard("a", (o) => Effect.succeed(o.lines.length > 0))
+// @ts-expect-error nor one on some paths
+order.guard("a", (o) => (o.id === "" ? false : undefined))
 // @ts-expect-error a loop needs a cap
 order.loop("a", (b) => b, { until: () => true })
 // @ts-expect-error the wrong request
