@@ -4,6 +4,7 @@ import * as Layer from "effect/Layer"
 import type * as Context from "effect/Context"
 import type * as Scope from "effect/Scope"
 import type { Durable } from "../durable/Durable.ts"
+import { postgresUrl, urlAdvice } from "../durable/url.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import { cannotStart, type Quit } from "./exit.ts"
 import { hasSqlite, needsNode, whatToInstall } from "./requirements.ts"
@@ -11,24 +12,13 @@ import { hasSqlite, needsNode, whatToInstall } from "./requirements.ts"
 /** A database that this Node and these packages can open. */
 export type Database = { readonly url: string } | { readonly filename: string }
 
-// An `@` past the host is the end of a password that held an unescaped `/`, `?` or `#`. The rest of that password
-// would be taken for the host, and be shown and looked up as one.
-const isWellFormed = (text: string): boolean => {
-  if (!/^postgres(ql)?:\/\//.test(text) || !URL.canParse(text)) return false
-  const { hash, pathname, search } = new URL(text)
-  return hash === "" && !`${pathname}${search}`.includes("@")
-}
-
 /** Tells a URL from a file. It never repeats a value that it refuses, and never makes a file of a mistyped URL. */
 export const parseDatabase = (text: string): Effect.Effect<Database, Quit> => {
   const usable = (database: Database, missing: string | undefined): Effect.Effect<Database, Quit> =>
     missing === undefined ? Effect.succeed(database) : cannotStart(missing)
-  if (isWellFormed(text)) return usable({ url: text }, whatToInstall("PostgreSQL", ["@effect/sql-pg"]))
+  if (postgresUrl(text)) return usable({ url: text }, whatToInstall("PostgreSQL", ["@effect/sql-pg"]))
   if (/^-?$|^:memory:$|^[\w+.-]{2,}:|:\/\/|^.{2,}:.*@|password=/is.test(text)) {
-    return cannotStart(
-      "--db must be the path of a SQLite file, or a URL such as postgres://user@host:5432/database. " +
-        "In its password, write @ / ? # as %40 %2F %3F %23"
-    )
+    return cannotStart(`--db must be the path of a SQLite file, or a URL such as ${urlAdvice}`)
   }
   if (!hasSqlite()) return cannotStart(`${needsNode("SQLite", "22.16")}. Install Node 24, or use PostgreSQL`)
   return usable({ filename: text }, whatToInstall("SQLite", ["@effect/sql-sqlite-node"]))

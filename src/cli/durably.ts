@@ -76,7 +76,7 @@ export const durably: (
     drain: Effect.provideContext(settle(0), context),
     interrupted: () => "Nothing was undone: run the same command again to carry on.",
     afterMending:
-      ' Its failure is stored under its key. "switchyard runs prune" frees that key, but also those of the records ' +
-      "that succeeded, which would then run again."
+      " Its failure is stored under its key. To run the failed records again, first free their keys with: " +
+      'switchyard runs prune --status failed --older-than "0 seconds", and the same --db.'
   } satisfies Worker
 })

@@ -126,14 +126,18 @@ const prune = Command.make(
   {
     db,
     workflow: ofWorkflow,
+    status: flags.optional(
+      Flag.Literals("status", ["succeeded", "failed", "cancelled"]),
+      "Only the runs that ended so. A rejection counts as succeeded."
+    ),
     olderThan: Flag.String("older-than").pipe(
       Flag.withDescription('How long ago they ended, at the least, such as "30 days".'),
       Flag.filterMap(age, () => 'a duration, such as "30 days" or "0 seconds"')
     )
   },
-  ({ db, olderThan, workflow }) =>
+  ({ db, olderThan, status, workflow }) =>
     onDatabase(db, (durable) =>
-      Effect.map(durable.prune({ olderThan, workflow }), (count) => [`Pruned ${plural(count, "run")}`])
+      Effect.map(durable.prune({ olderThan, status, workflow }), (count) => [`Pruned ${plural(count, "run")}`])
     )
 ).pipe(Command.withDescription("Delete runs that have ended. Their records would then run again."))
 

@@ -28,7 +28,7 @@ export type Status = "unknown" | Run["status"]
 
 /** The options of `run` and `start`. */
 export interface StartOptions {
-  /** In place of the workflow's own `key`. With neither, every call starts a new run. At most 512 characters. */
+  /** In place of the workflow's own `key`. With neither, every call starts a new run. Not blank, and at most 512 characters. */
   readonly key?: string | number | undefined
 }
 
@@ -71,6 +71,14 @@ export const find = (run: Target): Effect.Effect<Option.Option<Run>, StoreError,
 export const status = (run: Target): Effect.Effect<Status, StoreError, Durable> =>
   Service.use((client) => Effect.map(client.find(run), (found) => found?.status ?? "unknown"))
 
+const endings = ["succeeded", "failed", "cancelled"]
+
+// A misspelt status would match nothing, in silence.
+const checkStatus = (what: string, status: string | undefined, known: ReadonlyArray<string>): void => {
+  if (status === undefined || known.includes(status)) return
+  throw new RangeError(`${what}: status must be one of ${known.join(", ")}, not ${JSON.stringify(status)}`)
+}
+
 /** Which runs to list. */
 export interface ListOptions {
   readonly workflow?: string | undefined
@@ -85,6 +93,7 @@ export interface ListOptions {
 export const list = (options: ListOptions = {}): Effect.Effect<ReadonlyArray<Run>, StoreError, Durable> => {
   knownOptions("Durable.list", options, ["workflow", "status", "limit", "after"])
   const { after, status, workflow } = options
+  checkStatus("Durable.list", status, ["running", "waiting", ...endings])
   const limit = wholeNumber("Durable.list: limit", options.limit ?? 100)
   return Service.use((client) => client.list({ workflow, state: status, after, limit }))
 }
@@ -112,14 +121,18 @@ export interface PruneOptions {
   /** How long ago they ended, at the least. */
   readonly olderThan: Duration.Input
   readonly workflow?: string | undefined
+  /** Only the runs that ended so. A policy's rejection counts as `succeeded`. */
+  readonly status?: "succeeded" | "failed" | "cancelled" | undefined
 }
 
 /** Deletes runs that have ended, with their journals, and gives how many. Their keys are then free. */
 export const prune = (options: PruneOptions): Effect.Effect<number, StoreError, Durable> => {
-  knownOptions("Durable.prune", options, ["olderThan", "workflow"])
+  knownOptions("Durable.prune", options, ["olderThan", "workflow", "status"])
+  const { status, workflow } = options
+  checkStatus("Durable.prune", status, endings)
   const age = toMillis(options.olderThan)
   if (!(age >= 0 && age < Infinity)) {
     throw new RangeError(`Durable.prune: olderThan must be a duration, such as "30 days", not ${options.olderThan}`)
   }
-  return Service.use((client) => client.prune(Date.now() - age, options.workflow))
+  return Service.use((client) => client.prune({ endedBy: Date.now() - age, workflow, state: status }))
 }

@@ -20,6 +20,7 @@ import { alone, type Settings, settingsFor } from "./cluster.ts"
 import { type DefinitionRefused, StoreError } from "./errors.ts"
 import { type AnyRunnable, type Backend, definitionsFor, type Durable, layerOn, type Needs } from "./service.ts"
 import { leases, storage } from "./storage.ts"
+import { postgresUrl, urlAdvice } from "./url.ts"
 
 /** The options of `layerClient`. */
 export interface ClientOptions {
@@ -49,10 +50,9 @@ const backend = (what: string, options: ClientOptions, cluster: Backend["cluster
   const text = Redacted.isRedacted(options.url) ? Redacted.value(options.url) : options.url
   // One is kept for the locks on shards.
   const maxConnections = wholeNumber(`${what}: maxConnections`, options.maxConnections ?? 10, 2)
-  const url = URL.canParse(text) ? new URL(text) : undefined
-  // An unescaped `/`, `?` or `#` in a password moves the rest of it, and the `@`, into the parts that messages show.
-  if (url === undefined || !/^postgres(ql)?:$/.test(url.protocol) || (url.username === "" && text.includes("@"))) {
-    const message = "The PostgreSQL URL must look like postgres://user:password@host:5432/database, with % escapes"
+  const url = postgresUrl(text)
+  if (url === undefined) {
+    const message = `The PostgreSQL URL must look like ${urlAdvice}`
     const connect = Effect.fail(new StoreError({ reason: "Unavailable", message }))
     return { where: "PostgreSQL", secrets: [], connect, cluster }
   }

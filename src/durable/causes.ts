@@ -1,6 +1,5 @@
 /** Failures as stored. No error is ever lost: one that no Schema describes keeps its tag, message and fields. */
 import * as Cause from "effect/Cause"
-import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
@@ -18,7 +17,6 @@ export type Declared = ReadonlyMap<string, Schema.Codec<unknown, Json>>
 
 type Fields = Record<string, unknown>
 type ErrorMark =
-  | { readonly $: "duration"; readonly millis: Json }
   | { readonly $: "cause"; readonly reasons: ReadonlyArray<Reason> }
   | { readonly $: "own"; readonly name: keyof ReturnType<typeof own>; readonly fields: Json }
   | {
@@ -74,7 +72,6 @@ const byDeclared = (error: unknown, declared: Declared): Json | undefined => {
 
 const encodeError = (error: unknown, declared: Declared, isDefect: boolean = false): Json => {
   const otherwise: typeof nearest = (value, nested) => {
-    if (Duration.isDuration(value)) return { $: "duration", millis: nested(Duration.toMillis(value)) }
     if (Cause.isCause(value)) return { $: "cause", reasons: encodeCause(value, declared) }
     if (value instanceof ValidationFailed) {
       const failures = value.failures.map(({ error, name }) => ({ name, error: encodeError(error, declared) }))
@@ -106,7 +103,6 @@ const builtIn = (name: string, message: string, tag: unknown): Error => {
 const decodeError = (json: Json, declared: Declared | undefined): unknown => {
   const special = (given: { readonly $: string }): unknown => {
     const mark = given as ErrorMark
-    if (mark.$ === "duration") return Duration.millis(decode(mark.millis) as number)
     if (mark.$ === "cause") return decodeCause(mark.reasons, declared)
     const fields = decode(mark.fields, [], special)
     if (mark.$ === "own") return new (own()[mark.name] as new (fields: unknown) => unknown)(fields)

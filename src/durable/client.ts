@@ -14,7 +14,7 @@ import type { Event } from "./entries.ts"
 import { type DefinitionRefused, KeyConflict, RunCancelled, RunNotFound, type StoreError } from "./errors.ts"
 import { keepInput, type Outcome, restoreOutcome } from "./results.ts"
 import { reportOf, type Run, runOf } from "./runs.ts"
-import type { RunRow, Selection, Tables } from "./tables.ts"
+import type { Prunable, RunRow, Selection, Tables } from "./tables.ts"
 import { canonical, type Json } from "./values.ts"
 import type { Watcher } from "./watcher.ts"
 
@@ -36,7 +36,7 @@ export interface Client extends Sender {
   readonly history: (run: Target) => Stored<Report, RunNotFound>
   readonly cancel: (run: Target) => Stored<boolean, RunNotFound>
   readonly signal: (run: Target, name: string, json: Json) => Stored<void, Undeliverable>
-  readonly prune: (endedBy: number, workflow: string | undefined) => Stored<number>
+  readonly prune: (which: Prunable) => Stored<number>
 }
 
 /** What a client works with. */
@@ -54,7 +54,9 @@ const keySchema = (): Schema.Codec<{ readonly key: string }> => {
   const isText = Schema.makeFilter((key: string) => !key.includes("\0") && !/\p{Surrogate}/u.test(key), {
     expected: "text with no NUL and no lone surrogate"
   })
-  return Schema.Struct({ key: Schema.String.check(Schema.isMaxLength(512), isText) })
+  // Every request whose id was left blank would share one run.
+  const isFilled = Schema.makeFilter((key: string) => key.trim() !== "", { expected: "a key that is not blank" })
+  return Schema.Struct({ key: Schema.String.check(isFilled, Schema.isMaxLength(512), isText) })
 }
 
 /** Makes a client. */
@@ -80,7 +82,7 @@ export const makeClient = ({ admit, engine, guard, tables, watcher }: Parts): Cl
     const input = JSON.stringify(yield* keepInput(definition, decoded))
     const named: unknown = given ?? plan.contract.key?.(decoded as never)
     const isKeyed = given !== undefined || plan.contract.key !== undefined
-    const key = isKeyed ? (yield* checkKey({ key: typeof named === "number" ? String(named) : named })).key : null
+    const key = isKeyed ? (yield* checkKey({ key: Number.isFinite(named) ? String(named) : named })).key : null
     const row = yield* insert({
       id: idOf({ id: undefined }),
       workflow,
@@ -140,9 +142,9 @@ export const makeClient = ({ admit, engine, guard, tables, watcher }: Parts): Cl
     if (!posted) return yield* new Undeliverable({ signal, to, reason: "Ended" })
   })
 
-  const prune: Client["prune"] = Effect.fnUntraced(function* (endedBy, workflow) {
+  const prune: Client["prune"] = Effect.fnUntraced(function* (which) {
     for (let total = 0; ;) {
-      const ids = yield* guard(tables.prunable(endedBy, workflow, 100))
+      const ids = yield* guard(tables.prunable(which, 100))
       if (ids.length === 0) return total
       total += yield* guard(engine.transaction(Effect.andThen(Effect.forEach(ids, engine.forget), tables.remove(ids))))
     }

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { gatePlace } from "../policy/verdict.ts"
+import { withoutIndexes } from "../report/outline.ts"
 import { pathOf, type Place, placeIn, placeOf } from "../workflow/place.ts"
 import type { Declared, GateNode, Handling, Node, Plan } from "../workflow/plan.ts"
 import { toArray } from "../workflow/siblings.ts"
@@ -23,7 +24,6 @@ export interface Definition {
   readonly outline: ReadonlyArray<Row>
   /** Every Schema of a value, by its stored id. */
   readonly codecs: ReadonlyMap<string, Codec>
-  readonly ids: ReadonlyMap<Schema.Constraint, string>
   readonly errors: ReadonlyMap<string, Codec>
   readonly signals: ReadonlyArray<string>
   readonly detaches: boolean
@@ -31,6 +31,15 @@ export interface Definition {
 }
 
 const jsonCodec = (schema: Schema.Constraint): Codec => Schema.toCodecJson(schema as Schema.Top) as never
+
+/** The stored id of a Schema. It is that of its own use, since two uses that share a Schema today may not tomorrow. */
+export const schemaId = (place: Place, use: string): string => `${withoutIndexes(pathOf(place))}/#${use}`
+
+/** The use of a Schema for one field of a patch. */
+export const outputUse = (field: string): string => `output[${JSON.stringify(field)}]`
+
+/** The use of a Schema for the value of a signal. */
+export const signalUse = (name: string): string => `signal[${JSON.stringify(name)}]`
 
 const limits = ["timeout", "hedge", "breaker", "rateLimit", "bulkhead"] as const
 
@@ -46,7 +55,6 @@ const read = (root: Plan): Definition => {
   const version = root.contract.version ?? 1
   const outline: Array<Row> = []
   const codecs = new Map<string, Codec>()
-  const ids = new Map<Schema.Constraint, string>()
   const errors = new Map<string, Codec>()
   const signals = new Set<string>()
   let detaches = false
@@ -58,15 +66,13 @@ const read = (root: Plan): Definition => {
   }
   const schema = (place: Place, use: string, given: Schema.Constraint | undefined): string | undefined => {
     if (given === undefined) return undefined
-    const id = `${pathOf(place)}/#${use}`
-    codecs.set(id, jsonCodec(given))
-    if (!ids.has(given)) ids.set(given, id)
+    codecs.set(schemaId(place, use), jsonCodec(given))
     return use
   }
   const output = (place: Place, { output = {} }: Declared): Array<string | undefined> =>
     Object.keys(output)
       .sort()
-      .map((field) => schema(place, `output[${JSON.stringify(field)}]`, output[field]))
+      .map((field) => schema(place, outputUse(field), output[field]))
 
   const gate = (parent: Place, node: GateNode, position: number): void => {
     const place = row(gatePlace(parent, node, position))
@@ -127,16 +133,13 @@ const read = (root: Plan): Definition => {
         return nodes(row(place), it.body)
       case "Wait":
         if (it.signal) signals.add(it.signal.name)
-        return void row(
-          place,
-          it.signal && schema(place, `signal[${JSON.stringify(it.signal.name)}]`, it.signal.schema)
-        )
+        return void row(place, it.signal && schema(place, signalUse(it.signal.name), it.signal.schema))
     }
   }
   const nodes = (parent: Place, list: ReadonlyArray<Node>): void => list.forEach((it) => node(placeOf(parent, it), it))
 
   plan(placeIn(undefined, root.admission ? "policy" : "workflow", name), root)
-  return { plan: root, name, version, outline, codecs, ids, errors, signals: [...signals], detaches, refusal }
+  return { plan: root, name, version, outline, codecs, errors, signals: [...signals], detaches, refusal }
 }
 
 const known = new WeakMap<Plan, Definition>()

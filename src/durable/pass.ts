@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../resilience/outcome.ts"
 import type { Decided } from "../workflow/lifecycle.ts"
-import { keyOf, placeIn } from "../workflow/place.ts"
+import { keyOf, type Place, placeIn } from "../workflow/place.ts"
 import type { Plan } from "../workflow/plan.ts"
 import { runPlan } from "../workflow/run.ts"
 import { Ambient, type Call, combine, type Seam } from "../workflow/seam.ts"
@@ -29,15 +29,16 @@ const withReturning = (plan: Plan): Plan => ({
   returning: plan.returning ?? (plan.admission ? (item) => ({ _tag: "Processed", item }) : Effect.succeed)
 })
 
-const isResult = ({ place }: Call): boolean => place.kind === "returning" && place.parent!.parent === undefined
+const isResult = (place: Place): boolean => place.kind === "returning" && place.parent!.parent === undefined
 
-// What succeeded in an earlier pass has had its span, and has been counted.
-const forNewWork = (seam: Seam | undefined, { entries }: Session): Seam | undefined => {
+// What succeeded in an earlier pass has had its span, and has been counted. An added `returning` is not the user's.
+const forNewWork = (seam: Seam | undefined, { entries }: Session, plan: Plan): Seam | undefined => {
   const part = seam?.part
   if (part === undefined) return seam
   return {
     ...seam,
     part: (place, task, run) => {
+      if (!plan.returning && isResult(place)) return task
       const entry = entries.get(nameOf(keyOf(place), place.kind, "run", 1))
       return entry && !entry.cause ? task : part(place, task, run)
     }
@@ -75,11 +76,15 @@ export const pass = Effect.fnUntraced(
     }
     const seam: Seam = {
       ...journal,
-      call: (call, task) => (isResult(call) ? (result(call, task) as typeof task) : journal.call(call, task))
+      call: (call, task) => (isResult(call.place) ? (result(call, task) as typeof task) : journal.call(call, task))
     }
 
     // A Layer's seam goes inside the journal, so that it sees only the calls that really run.
-    const attached = { seam: combine(seam, forNewWork((yield* Ambient)?.(plan), session)), alone: true, id: row.id }
+    const attached = {
+      seam: combine(seam, forNewWork((yield* Ambient)?.(plan), session, plan)),
+      alone: true,
+      id: row.id
+    }
     // The request was decoded when it was read.
     const run = runPlan({ ...withReturning(plan), decode: undefined }, input, attached)
     // A policy's rejection has no `returning`.

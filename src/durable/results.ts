@@ -6,11 +6,11 @@ import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import type { Task } from "../resilience/outcome.ts"
 import { asPatch, changes, type Fields } from "../workflow/payload.ts"
-import { describe, type Place } from "../workflow/place.ts"
+import { describe, type Place, placeIn } from "../workflow/place.ts"
 import type { Output, Plan } from "../workflow/plan.ts"
 import type { Call } from "../workflow/seam.ts"
 import { decodeCause, encodeCause, type Reason } from "./causes.ts"
-import type { Definition } from "./definition.ts"
+import { type Definition, outputUse, schemaId } from "./definition.ts"
 import { decode, encode, type Json, type Mark, nearest, Unstorable } from "./values.ts"
 
 type SchemaMark = Extract<Mark, { readonly $: "schema" }>
@@ -33,8 +33,7 @@ export type Sources = Array<{ readonly mark: SchemaMark; readonly value: unknown
 
 const isSchemaMark = (json: unknown): json is SchemaMark => (json as Partial<Mark> | null | undefined)?.$ === "schema"
 
-const bySchema = (definition: Definition, schema: Schema.Constraint, value: unknown): Task<Json> => {
-  const id = definition.ids.get(schema)!
+const bySchema = (definition: Definition, id: string, value: unknown): Task<Json> => {
   const codec = definition.codecs.get(id)!
   // What cannot be read back must be refused now, while the step can still be undone.
   return Effect.flatMap(Schema.encodeUnknownEffect(codec)(value), (encoded) => {
@@ -79,18 +78,18 @@ const explain = (place: Place, error: unknown, remedy: string): unknown =>
 
 const useSuccess = "Give the workflow a success Schema that fits it"
 
-const wholeBySchema = (definition: Definition, place: Place, schema: Schema.Constraint, value: unknown): Task<Json> =>
-  Effect.mapError(bySchema(definition, schema, value), (error) =>
+const wholeBySchema = (definition: Definition, place: Place, value: unknown): Task<Json> =>
+  Effect.mapError(bySchema(definition, schemaId(place.parent!, "success"), value), (error) =>
     unstorable(place, (error as Error).message, useSuccess)
   )
 
 const withOutput = Effect.fnUntraced(function* (definition: Definition, call: Call, value: unknown, exact: boolean) {
   const { payload, place } = call
   const given = new Map<string, Json>()
-  for (const [field, schema] of Object.entries(outputAt(definition, place) ?? {})) {
+  for (const field of Object.keys(outputAt(definition, place) ?? {})) {
     const held = (value as Fields | null | undefined)?.[field]
     if (held === undefined) continue
-    const mark = yield* Effect.exit(bySchema(definition, schema, held))
+    const mark = yield* Effect.exit(bySchema(definition, schemaId(place, outputUse(field)), held))
     if (Exit.isSuccess(mark)) given.set(field, mark.value)
     else if (exact) {
       const problem = `its field ${JSON.stringify(field)} does not fit its output Schema`
@@ -127,7 +126,7 @@ export const keep = (definition: Definition, call: Call, exit: Exit.Exit<unknown
   const success = place.kind === "returning" ? planAt(definition, place).contract.success : undefined
   const store = (exact: boolean): Task<Json> =>
     Effect.suspend(() => withOutput(definition, call, isPatch ? patchOf(call, exit.value) : exit.value, exact))
-  return Effect.matchCauseEffect(success ? wholeBySchema(definition, place, success, exit.value) : store(true), {
+  return Effect.matchCauseEffect(success ? wholeBySchema(definition, place, exit.value) : store(true), {
     onSuccess: (value) => Effect.succeed({ value }),
     onFailure: (cause): Task<Kept> => {
       const defect = encodeCause(Cause.die(Cause.squash(cause)), definition.errors)
@@ -161,7 +160,7 @@ export const keepResult = (
   sources: Sources
 ): Task<Outcome> => {
   const { success } = definition.plan.contract
-  if (success) return Effect.map(wholeBySchema(definition, place, success, value), (value) => ({ value }))
+  if (success) return Effect.map(wholeBySchema(definition, place, value), (value) => ({ value }))
   return Effect.try({
     try: () => {
       const needed: Record<number, SchemaMark> = {}
@@ -184,7 +183,11 @@ export const restoreOutcome = Effect.fnUntraced(function* (definition: Definitio
 /** The stored form of a decoded request. */
 export const keepInput = (definition: Definition, request: unknown): Effect.Effect<Json, Schema.SchemaError> => {
   const { input } = definition.plan.contract
-  if (input) return bySchema(definition, input, request) as Effect.Effect<Json, Schema.SchemaError>
+  if (input)
+    return bySchema(definition, schemaId(placeIn(undefined, "workflow", ""), "input"), request) as Effect.Effect<
+      Json,
+      Schema.SchemaError
+    >
   return Effect.try({
     try: () => encode(request),
     catch: (error) => {

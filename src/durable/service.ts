@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { SqlClient } from "effect/sql/SqlClient"
-import type { Background } from "../workflow/Background.ts"
+import { type Background, layer as backgroundLayer } from "../workflow/Background.ts"
 import type { Runnable } from "../workflow/definition.ts"
 import { type Receiver, Sender } from "../workflow/mailbox.ts"
 import { planOf } from "../workflow/plan.ts"
@@ -128,13 +128,16 @@ const open = Effect.fnUntraced(function* (backend: Backend, registered: Readonly
     return digest
   })
 
+  // `Needs` leaves it out, and a step may run a workflow of its own in-process that detaches.
+  const background = yield* Layer.build(Layer.fresh(backgroundLayer()))
   const cluster = Layer.provide(backend.cluster, Layer.succeed(SqlClient, sql))
   const engine = yield* guard(startEngine(cluster))
   const watcher = yield* quietly(startWatcher(tables))
   const client = makeClient({ engine, tables, watcher, admit, guard })
   const provided = Context.add(Context.make(Service, client), Sender, client)
   if (registered !== undefined) {
-    yield* quietly(startRunner({ engine, tables, watcher, definitions, services: Context.merge(outer, provided) }))
+    const services = Context.mergeAll(background, outer, provided)
+    yield* quietly(startRunner({ engine, tables, watcher, definitions, services }))
   }
   return provided
 })

@@ -41,6 +41,11 @@ export interface Selection {
   readonly limit: number
 }
 
+/** Which settled runs to delete. */
+export interface Prunable extends Pick<Selection, "workflow" | "state"> {
+  readonly endedBy: number
+}
+
 /** The queries. */
 export interface Tables {
   readonly define: (digest: string, definition: Definition) => Task
@@ -62,7 +67,7 @@ export interface Tables {
   readonly hold: (id: string, held: boolean) => Task
   /** The runs that are held, and began under one of these definitions. */
   readonly held: (digests: ReadonlyArray<string>) => Task<ReadonlyArray<string>>
-  readonly prunable: (endedBy: number, workflow: string | undefined, limit: number) => Task<ReadonlyArray<string>>
+  readonly prunable: (which: Prunable, limit: number) => Task<ReadonlyArray<string>>
   readonly remove: (ids: ReadonlyArray<string>) => Task<number>
 }
 
@@ -174,11 +179,12 @@ export const tablesOn = (sql: SqlClient): Tables => ({
         WHERE settled = 0 AND ${sql.in("definition", digests)} AND held = 1`,
       idsOf
     ),
-  prunable: (endedBy, workflow, limit) =>
+  prunable: ({ endedBy, state, workflow }, limit) =>
     Effect.map(
       sql<{ id: string }>`SELECT id FROM switchyard_runs
         WHERE started_at <= ${endedBy} AND ended_at <= ${endedBy} AND settled = 1
-        ${workflow === undefined ? sql`` : sql`AND workflow = ${workflow}`} ORDER BY started_at LIMIT ${limit}`,
+        ${workflow === undefined ? sql`` : sql`AND workflow = ${workflow}`}
+        ${state === undefined ? sql`` : sql`AND state = ${state}`} ORDER BY started_at LIMIT ${limit}`,
       idsOf
     ),
   remove: (ids) =>

@@ -2,7 +2,9 @@
  * Values as stored. Plain JSON stands for itself, and an object with the key `$` is a mark for what JSON lacks.
  * What is not plain is stored by a Schema, or as the way to it from a value that the reader has too: a root.
  */
+import * as Redacted from "effect/Redacted"
 import type * as Schema from "effect/Schema"
+import { fromParts, type Parts, partsOf } from "./wellKnown.ts"
 
 /** What `JSON.parse` gives. */
 export type Json = Schema.Json
@@ -16,6 +18,7 @@ export type Mark =
   | { readonly $: "number" | "bigint" | "date"; readonly text: string }
   /** An object that has a key `$` of its own, that has no prototype, or that is of the same class as root 0. */
   | { readonly $: "object" | "bare" | "like"; readonly fields: Record<string, Json> }
+  | { readonly $: "known"; readonly parts: Json }
   | { readonly $: "at"; readonly way: Way }
   | { readonly $: "schema"; readonly id: string; readonly json: Json }
 
@@ -135,7 +138,9 @@ export const nearest: NonNullable<Encoding["otherwise"]> = (value, nested) => {
   if (typeof value === "bigint") return { $: "bigint", text: String(value) }
   if (value instanceof Date) return { $: "date", text: String(value.getTime()) }
   if (!isObject(value)) return `[${kindOf(value)}]`
-  if (value instanceof Map || value instanceof Set) return nested([...value])
+  if (Redacted.isRedacted(value)) return "<redacted>"
+  const parts = partsOf(value)
+  if (parts) return { $: "known", parts: nested(parts) }
   return nested(Object.fromEntries(Object.entries(value)))
 }
 
@@ -172,6 +177,8 @@ export const decode = (
         return Object.setPrototypeOf(fieldsOf(mark.fields), null)
       case "like":
         return Object.setPrototypeOf(fieldsOf(mark.fields), Object.getPrototypeOf(roots[0]) as object)
+      case "known":
+        return fromParts(any(mark.parts) as Parts)
       case "at":
         return mark.way.reduce(follow, roots)
       default:

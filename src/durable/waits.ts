@@ -7,7 +7,7 @@ import { keyOf } from "../workflow/place.ts"
 import type { Journal } from "../workflow/seam.ts"
 import { logFailure } from "../workflow/undo.ts"
 import { stopped } from "./causes.ts"
-import type { Definition } from "./definition.ts"
+import { type Definition, schemaId, signalUse } from "./definition.ts"
 import { type Entry, nameOf, pathIn, type Wait } from "./entries.ts"
 import { readMark, restore, type Sources } from "./results.ts"
 import type { Session } from "./session.ts"
@@ -76,13 +76,13 @@ export const waitsOf = (
 
     receive: (place, node, millis) => {
       const key = keyOf(place)
-      const { name: signal, schema } = node.signal!
+      const signal = node.signal!.name
       const take = Effect.fnUntraced(function* (until: number) {
         for (let n = 1; n <= session.events.length; n++) {
           const event = session.events[n - 1]!
           if (taken.has(n) || !("signal" in event) || event.signal !== signal || event.at > until) continue
           taken.add(n)
-          const value = { $: "schema", id: definition.ids.get(schema)!, json: event.json } as const
+          const value = { $: "schema", id: schemaId(place, signalUse(signal)), json: event.json } as const
           const read = yield* Effect.exit(readMark(definition, value))
           if (Exit.isSuccess(read)) return { event: n, value }
           // It was sent without the Schema. The run must not fail for that.

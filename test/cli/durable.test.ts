@@ -31,17 +31,16 @@ it("does not repeat the other records when a flag settles an ambiguous one", asy
   expect(steps(log())).toEqual(["reserve 1", "act 1", "reserve 2", "act 2"])
 })
 
-it("warns that pruning a failure for a missing service also frees the records that succeeded", async () => {
-  const { code, stderr } = await workspace().pipe(
-    ndjson([{ id: 1 }, { id: 2, act: "bank" }]),
-    "run",
-    jobs,
-    "-",
-    "--db",
-    "a.db"
-  )
-  expect(stderr).toMatch(/"jobs\/Bank".*runs prune.*succeeded, which would then run again/)
+it("says how to run a failed record again, and that leaves the others alone", async () => {
+  const { log, run, write } = workspace()
+  const args = ["run", jobs, write("a.ndjson", ndjson([{ id: 1 }, { id: 2, act: "bank" }])), "--db", "a.db"]
+  const { code, stderr } = await run(...args)
+  expect(stderr).toMatch(/"jobs\/Bank".*runs prune --status failed --older-than "0 seconds"/)
   expect(code).toBe(1)
+  const pruned = await run("runs", "prune", "--status", "failed", "--older-than", "0 seconds", "--db", "a.db")
+  expect(pruned.stdout).toBe("Pruned 1 run\n")
+  await run(...args)
+  expect(log().filter((line) => line.startsWith("reserve"))).toEqual(["reserve 1", "reserve 2", "reserve 2"])
 })
 
 it("lists, shows, signals, cancels and prunes runs while a worker is on the file", { timeout: 120_000 }, async () => {

@@ -44,10 +44,22 @@ describe("keys", () => {
       const start = (key?: string | number) => Durable.start(waiting, undefined, { key })
       expect(yield* start(7)).toBe(yield* start("7"))
       expect(yield* start()).not.toBe(yield* start())
-      expect(yield* start("")).toBe(yield* start(""))
-      for (const key of ["x".repeat(513), "a\0", "\ud800"]) {
+      for (const key of ["", " \t", NaN, "x".repeat(513), "a\0", "\ud800"]) {
         expect((yield* Effect.flip(start(key))).message).toContain('["key"]')
       }
+      const blank = yield* Effect.flip(Durable.start(keyed, { id: "", tags: {} }))
+      expect(blank).toMatchObject({ _tag: "SchemaError", message: expect.stringContaining("not blank") })
+    }).pipe(both)
+  )
+
+  it.live("of one status can be freed alone", () =>
+    Effect.gen(function* () {
+      const succeeded = yield* Effect.tap(Durable.start(keyed, { id: "a", tags: {} }), (id) => reaches(id, "succeeded"))
+      const cancelled = yield* Effect.tap(Durable.start(waiting, undefined), Durable.cancel)
+      yield* reaches(cancelled, "cancelled")
+      expect(yield* Durable.prune({ olderThan: 0, status: "failed" })).toBe(0)
+      expect(yield* Durable.prune({ olderThan: 0, status: "cancelled" })).toBe(1)
+      expect((yield* Durable.list()).map(({ id }) => id)).toEqual([succeeded])
     }).pipe(both)
   )
 
@@ -157,6 +169,13 @@ describe("control", () => {
     }).pipe(life(file(), policy))
   })
 
+  it.live("a step can run a workflow of its own that detaches", () => {
+    const sent = Latch.makeUnsafe()
+    const mail = Workflow.make("Mail").detach("later", (b) => b.step("send", () => Effect.asVoid(sent.open)))
+    const workflow = Workflow.make("Mailing").step("mail", () => Effect.asVoid(mail.run()))
+    return life(file(), workflow)(Effect.andThen(Durable.run(workflow, undefined), sent.await))
+  })
+
   it.live("steps get the Layer's services, and a replay adds no span for a finished step", () => {
     class Rate extends Context.Service<Rate, number>()("Rate") {}
     const workflow = Workflow.make("Traced")
@@ -169,6 +188,7 @@ describe("control", () => {
       yield* Signal.send(go, id, 1)
       expect(yield* Durable.result(workflow, id)).toEqual({ rate: 3, go: 1 })
       expect(spans.filter((name) => name === "Traced/price").length).toBe(1)
+      expect(spans).not.toContain("Traced/#returning")
       expect(spans.filter((name) => !name.startsWith("Traced"))).toEqual([])
     }).pipe(
       life(file(), workflow),
@@ -273,6 +293,21 @@ describe("definitions", () => {
     })
   )
 
+  it.live("a value is read by its own field's Schema, also if another field once shared that", () => {
+    const dated = (seen: Schema.Codec<unknown, unknown>) =>
+      Workflow.make("Dated")
+        .step("look", () => ({ seen: new Date(1) as unknown }), { output: { seen } })
+        .step("plan", () => ({ due: new Date(2) }), { output: { due: Schema.Date } })
+        .waitFor("wait", go, day)
+        .returning((p) => p.due instanceof Date)
+    const [before, after, filename] = [dated(Schema.Date), dated(Schema.String), file()]
+    return Effect.gen(function* () {
+      const start = Effect.tap(Durable.start(before, undefined), (id) => reaches(id, "waiting"))
+      const id = yield* life(filename, before)(start)
+      expect(yield* life(filename, after)(Effect.andThen(Signal.send(go, id, 1), Durable.result(after, id)))).toBe(true)
+    })
+  })
+
   it.live.each([
     ["its version is not registered", two],
     ["a Schema no longer reads its journal", versioned(1, "old", Schema.String)]
@@ -354,6 +389,8 @@ it("nonsense settings throw where they are written", () => {
     () => DurablePostgres.layer({ ...base, port: 70_000 }),
     () => DurablePostgres.layer({ ...base, takeoverAfter: 10 }),
     () => Durable.list({ limit: 0 }),
+    () => Durable.list({ status: "canceled" as never }),
+    () => Durable.prune({ olderThan: 0, status: "waiting" as never }),
     () => Durable.prune({ olderThan: "soon" as never })
   ]) {
     expect(wrong).toThrow(RangeError)

@@ -114,12 +114,14 @@ describe.skipIf(!hasPostgres)("on PostgreSQL", { timeout: 180_000 }, () => {
   })
 
   test("no message holds the password", async () => {
-    const closed = `127.0.0.1:${await freePort()}`
+    const port = await freePort()
+    const closed = `127.0.0.1:${port}`
     const urls = [
       `postgres://app:${password}@${closed}/runs`,
       `postgres://app@${closed}/runs?password=${password}`,
       `postgres://app:${password}/x@${closed}/runs`,
       `postgres://app:12/${password}@${closed}/runs`,
+      ...["/", "?", "#"].map((mark) => `postgres://app:p@127.0.0.1:${port}${mark}${password}@${closed}/runs`),
       `mysql://app:${password}@${closed}/runs`,
       (await postgres.database()).replace(/runs_\d+$/, "absent")
     ]
