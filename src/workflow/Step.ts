@@ -49,7 +49,7 @@ export interface Current {
 export const current: Effect.Effect<Current, never, InRun> = Effect.map(CurrentLine, (line) => {
   const { role = "run", run } = line
   const [runId, path] = [idOf(run), pathOf(placeOn(line))]
-  const undone = run.undone?.get(path)
+  const undone = (line.detached ?? run).undone?.get(path)
   const stepKey = `${runId}/${path}${undone ? `/#again[${undone}]` : ""}`
   return { runId, path, idempotencyKey: role === "run" ? stepKey : `${stepKey}/#${role}`, stepKey }
 })

@@ -62,7 +62,7 @@ export const runLoop = (node: LoopNode, line: Line, place: Place, walk: Walk): T
 /** Hands steps to the background. They have a trail of their own: only their own failure undoes them. */
 export const runDetach = (node: DetachNode, line: Line, place: Place, walk: Walk): Task => {
   const origins = new Map<unknown, Place>()
-  const inner = { ...lineIn(line, place, line.payload, trailIn(undefined)), origins }
+  const inner = { ...lineIn(line, place, line.payload, trailIn(undefined)), detached: { origins } }
   const steps = orRollback(
     inner,
     onLine(inner, () => walk(node.body, inner))

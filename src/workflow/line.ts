@@ -23,6 +23,14 @@ export interface Run {
   undone?: Map<string, number>
 }
 
+/** What the lines of one piece of detached work share. */
+export interface Detached {
+  /** Where each error or defect first arose, for the log: there is no caller to tell. */
+  readonly origins: Map<unknown, Place>
+  /** Apart from the run's, or the keys of two copies of this work would depend on their timing. */
+  undone?: Map<string, number>
+}
+
 /** A completed step that can be undone. */
 export interface Undo {
   readonly place: Place
@@ -52,8 +60,7 @@ export interface Line {
   readonly place: Place
   readonly trail: Trail
   readonly depth: number
-  /** Where each error or defect first arose. Only detached work keeps this, as it has no caller to tell. */
-  readonly origins: Map<unknown, Place> | undefined
+  readonly detached: Detached | undefined
   /** Which piece of code at `place` is running, where that is not a step's own function. */
   role?: Role
   /** The last good payload. */
@@ -90,7 +97,7 @@ export const lineIn = (parent: Line, place: Place, payload: unknown, trail: Trai
   place,
   trail,
   depth: parent.depth + 1,
-  origins: parent.origins,
+  detached: parent.detached,
   payload,
   node: undefined
 })
@@ -112,7 +119,7 @@ export const onLine = (line: Line, start: () => Task | undefined): Task => {
     const rest = start()
     return rest === undefined ? Effect.void : Effect.provideService(rest, CurrentLine, line)
   })
-  const { origins } = line
+  const origins = line.detached?.origins
   const traced = origins
     ? Effect.tapCause(task, (cause) => {
         const problem = Cause.squash(cause)

@@ -41,7 +41,7 @@ export const runPlan = (plan: Plan, request: unknown, attachment?: Attachment): 
       place: placeIn(undefined, plan.admission ? "policy" : "workflow", plan.name),
       trail: trailIn(undefined),
       depth: 0,
-      origins: undefined,
+      detached: undefined,
       payload: request,
       node: undefined
     }

@@ -54,7 +54,7 @@ export const rollback = (line: Line, trail: Trail): Task<ReadonlyArray<FailedUnd
           if (isPause(line, exit.cause)) return Effect.failCause(exit.cause)
           failures.push({ path, cause: exit.cause })
         }
-        const undone = (line.run.undone ??= new Map())
+        const undone = ((line.detached ?? line.run).undone ??= new Map())
         undone.set(path, (undone.get(path) ?? 0) + 1)
         return next()
       })

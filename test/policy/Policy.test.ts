@@ -231,7 +231,7 @@ describe("a batch", () => {
       let read = 0
       const endless = {
         *[Symbol.iterator]() {
-          for (;;) yield { n: read++ * 0 }
+          for (;;) yield { n: 0, number: read++ }
         }
       }
       for (const items of [endless, Stream.fromIterable(endless, { chunkSize: 1 })]) {

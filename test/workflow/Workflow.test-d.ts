@@ -9,9 +9,9 @@ class Mail extends Context.Service<Mail, { send(to: string): Effect.Effect<void,
 type Order = { id: string; lines: Array<number> }
 
 const order = Workflow.make<Order>("Order")
-const success = <A>(_: Workflow.Runnable<never, A, unknown, unknown>) => expectTypeOf<A>()
-const error = <E>(_: Workflow.Runnable<never, unknown, E, unknown>) => expectTypeOf<E>()
-const services = <R>(_: Workflow.Runnable<never, unknown, unknown, R>) => expectTypeOf<R>()
+const success = <A>(_workflow: Workflow.Runnable<never, A, unknown, unknown>) => expectTypeOf<A>()
+const error = <E>(_workflow: Workflow.Runnable<never, unknown, E, unknown>) => expectTypeOf<E>()
+const services = <R>(_workflow: Workflow.Runnable<never, unknown, unknown, R>) => expectTypeOf<R>()
 const charge = (p: { total: number }) =>
   Bank.use((bank) => Effect.map(bank.charge(p.total), (payment) => ({ payment })))
 
