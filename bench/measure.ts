@@ -50,8 +50,10 @@ export const compare = async <Name extends string>(
     micros: [] as Array<number>
   }))
   const time = async ({ name, run, times }: (typeof entries)[number]): Promise<number> => {
-    // The contender before may have left garbage, and work that waits for the event loop. This one must not pay for it.
-    globalThis.gc?.()
+    // An untimed lap absorbs the garbage and the pending work of the contender before. A forced collection would
+    // also throw away optimized code, which no running service does.
+    await setImmediate()
+    if (times >= 8) await run(times / 4)
     await setImmediate()
     const start = performance.now()
     const result = await run(times)

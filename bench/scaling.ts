@@ -10,6 +10,9 @@ const range = (size: number): Array<number> => Array.from({ length: size }, (_, 
 const chain = (size: number) => range(size).reduce((built, i) => built.step(`step ${i}`, next), start)
 const pausing = start.step("a", next, { undo: () => {} }).step("pause", () => Effect.yieldNow)
 
+const concurrently = (size: number, run: (n: number) => Effect.Effect<Count, unknown>) =>
+  Effect.map(Effect.forEach(range(size), run, { concurrency: "unbounded" }), (all) => all.at(-1)!.n)
+
 // Each gives an Effect that counts to `size`.
 const shapes: Record<string, readonly [small: number, (size: number) => Effect.Effect<number, unknown>]> = {
   steps: [5000, (size) => Effect.map(chain(size).run({ n: 0 }), (p) => p.n)],
@@ -45,13 +48,10 @@ const shapes: Record<string, readonly [small: number, (size: number) => Effect.E
       return Effect.map(each.run({ n: 0 }), (p) => p.all.at(-1)!.x)
     }
   ],
-  "concurrent runs": [
+  "concurrent runs": [1000, (size) => concurrently(size, (n) => pausing.run({ n }))],
+  "concurrent runs of a bare Effect": [
     1000,
-    (size) =>
-      Effect.map(
-        Effect.forEach(range(size), (n) => pausing.run({ n }), { concurrency: "unbounded" }),
-        (all) => all.at(-1)!.n
-      )
+    (size) => concurrently(size, (n) => Effect.as(Effect.yieldNow, next({ n })))
   ]
 }
 
@@ -64,7 +64,7 @@ for (const [name, [small, make]] of Object.entries(shapes)) {
   const [few, many] = Object.values(
     await compare(`Ten times the ${name}`, Object.fromEntries(sizes), () => 1, { roundMillis: 150 })
   )
-  target("growth in time", many! / few!, { atMost: 12 })
+  if (!name.includes("bare")) target("growth in time", many! / few!, { atMost: 12 })
 }
 
 const mixed = start

@@ -29,7 +29,7 @@ const kept = (mark: Mark, exit: Exit.Exit<unknown, unknown>): Exit.Exit<unknown,
 const isHandled = ({ node }: Place): boolean => node?._tag === "Step" && node.handling !== undefined
 
 /** Records one run. */
-export class Recorder implements Seam, Watch {
+export class Recorder implements Seam, Watch<Mark | undefined> {
   readonly marks: Array<Mark> = []
   readonly watch: Watch = this
   run: Run | undefined = undefined
@@ -82,18 +82,16 @@ export class Recorder implements Seam, Watch {
 
   readonly attempt = <A>(place: Place, n: number, task: Task<A>): Task<A> => this.around(place, "run", n, task)
 
-  began(place: Place, follows: boolean): void {
-    if (this.closed) return
-    this.open(place, "began", 1, follows ? this.lastFinish : this.clock.monotonicTimeNanosUnsafe())
+  began(place: Place, follows: boolean): Mark | undefined {
+    if (this.closed) return undefined
+    return this.open(place, "began", 1, follows ? this.lastFinish : this.clock.monotonicTimeNanosUnsafe())
   }
 
-  finished(place: Place): void {
-    if (this.closed) return
-    // Nearly always the last mark, but a step's function can wake another branch.
-    const mark = this.marks.findLast((each) => each.place === place)!
+  finished(mark: Mark | undefined, exit: Exit.Exit<unknown, unknown>): void {
+    if (this.closed || mark === undefined) return
     mark.role = "part"
     mark.end = this.lastFinish = this.clock.monotonicTimeNanosUnsafe()
-    mark.exit = Exit.void
+    mark.exit = kept(mark, exit)
   }
 
   /** Waits for the work that this run has detached, or is `undefined` if none is left. */

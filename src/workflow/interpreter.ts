@@ -1,5 +1,6 @@
 /** Runs nodes in the order written. It stays in one synchronous loop until a step returns unfinished work. */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import { type Task, toTask } from "../resilience/outcome.ts"
 import { complete, isGuarded, runStep } from "./attempt.ts"
@@ -41,10 +42,10 @@ const runNode = (node: Node, line: Line): Task => {
   }
 }
 
-// The loop below again, for a seam that looks on. Whatever could go wrong is left to `runStep`, where it sees that too.
+// The loop below again, for a seam that looks on. A throw and a step's options are left to `runStep`.
 const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean): Task | undefined => {
   const place = placeOf(line.place, node)
-  watch.began(place, follows)
+  const token = watch.began(place, follows)
   let outcome: unknown
   try {
     outcome = node.code(line.payload)
@@ -52,10 +53,14 @@ const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean):
     return runStep(node, line, Effect.die(defect))
   }
   const value = unwrapped(outcome)
-  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) return runStep(node, line, toTask(outcome))
+  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) {
+    if (node.handling || isGuarded(node)) return runStep(node, line, toTask(outcome))
+    const task = Effect.map(toTask(outcome), (patch) => complete(node, line, patch, place))
+    return Effect.onExitPrimitive(task, (exit) => void watch.finished(token, exit))
+  }
   if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
   if (node.undo) complete(node, line, undefined, place)
-  watch.finished(place)
+  watch.finished(token, Exit.void)
   return undefined
 }
 

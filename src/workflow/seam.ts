@@ -5,6 +5,7 @@
 import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
 import type * as Latch from "effect/Latch"
 import type { Task } from "../resilience/outcome.ts"
 import type { Run } from "./line.ts"
@@ -53,12 +54,11 @@ export interface Seam {
   readonly watch?: Watch | undefined
 }
 
-/** Lets the interpreter call a step itself. One that finishes at once then goes through no other hook. */
-export interface Watch {
+/** Lets the interpreter call a step itself. Unless its options come into play, it then goes through no other hook. */
+export interface Watch<Token = unknown> {
   /** `follows` says that nothing has happened since the last `finished`. */
-  readonly began: (place: Place, follows: boolean) => void
-  /** The step gave its patch at once. */
-  readonly finished: (place: Place) => void
+  began(place: Place, follows: boolean): Token
+  finished(token: Token, exit: Exit.Exit<unknown, unknown>): void
 }
 
 /** What the interpreter leaves to a durable run, because doing it in memory would not replay the same way. */
