@@ -34,8 +34,10 @@ export const figure = (value: number): string =>
   value >= 100 ? Math.round(value).toLocaleString("en") : value.toPrecision(3)
 
 /**
- * Prints and gives each contender's median time for one run, in microseconds. Every round's result must equal
- * `expected(n)` for the last number `n` of that round.
+ * Prints and gives the time of one run in each contender's fastest round, in microseconds. A shared machine can halve its
+ * speed for seconds on end, which a median would charge to whoever ran then.
+ *
+ * Every round's result must equal `expected(n)` for the last number `n` of that round.
  */
 export const compare = async <Name extends string>(
   title: string,
@@ -66,12 +68,12 @@ export const compare = async <Name extends string>(
   for (let round = 0; round < rounds; round++) {
     for (const entry of entries) entry.micros.push(((await time(entry)) * 1000) / entry.times)
   }
-  const medians = entries.map(({ micros, name }) => [name, median(micros)] as const)
+  const fastest = entries.map(({ micros, name }) => [name, Math.min(...micros)] as const)
   console.log(`\n${title}`)
-  for (const [name, micros] of medians) {
-    console.log(`  ${name.padEnd(44)}${figure(micros).padStart(9)} µs${figure(micros / medians[0]![1]).padStart(9)}×`)
+  for (const [name, micros] of fastest) {
+    console.log(`  ${name.padEnd(44)}${figure(micros).padStart(9)} µs${figure(micros / fastest[0]![1]).padStart(9)}×`)
   }
-  return Object.fromEntries(medians) as Record<Name, number>
+  return Object.fromEntries(fastest) as Record<Name, number>
 }
 
 /** Prints a figure beside its target. A miss is shown, and does not stop the other benchmarks. */
