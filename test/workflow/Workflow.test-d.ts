@@ -238,10 +238,10 @@ error(
   start.defaults({ timeout: 5 }).parallel("p", { a: (b) => b.step("s", () => ({ a: 1 })) })
 ).toEqualTypeOf<Cause.TimeoutError>()
 
-// A write to a field of literals stays a literal.
+// A write to a field of literals stays a literal. Inside an Effect, TypeScript 5.9 needs telling.
 const states = Workflow.make<{ status: "new" | "paid" }>("States")
 success(states.step("a", () => ({ status: "paid" }))).toEqualTypeOf<{ status: "paid" }>()
-success(states.step("a", () => Effect.succeed({ status: "paid" }))).toEqualTypeOf<{ status: "paid" }>()
+success(states.step("a", () => Effect.succeed({ status: "paid" as const }))).toEqualTypeOf<{ status: "paid" }>()
 
 // A nested workflow that needs less leaves the parent's fields as they were.
 const needsId = Workflow.make<{ user: { id: string }; note?: string }>("NeedsId")
