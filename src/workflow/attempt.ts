@@ -47,11 +47,11 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
   const place = placeOf(line.place, node)
   const { payload } = line
   const limit = node.handling?.limit
-  const body = Effect.suspend(() => toTask(node.code(payload)))
   const through = (n: number, task: Task): Task =>
     line.run.seam ? called(line, { place, role: "run", attempt: n, payload }, task) : task
 
   if (!isGuarded(node)) {
+    const body = Effect.suspend(() => toTask(node.code(payload)))
     const limited = limit ? Effect.suspend(() => limit(body, payload)) : body
     const attempt = (n: number): Task =>
       Effect.map(through(n, n === 1 && first ? first : limited), (value) => complete(node, line, value, place))
@@ -59,9 +59,17 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
   }
 
   // Work that ran to its end counts as done, even if a timeout or an interruption arrived at that same moment.
-  const once = (task: Task, restore: Restore): Task =>
+  const once = (begun: Task | undefined, restore: Restore): Task =>
     Effect.suspend(() => {
       let done: Exit.Exit<unknown, unknown> | undefined
+      const task =
+        begun ??
+        Effect.suspend(() => {
+          const outcome = toTask(node.code(payload))
+          // A function that gave its patch at once is done now, and not only when the fiber next moves.
+          if (Exit.isExit(outcome)) done = outcome
+          return outcome
+        })
       const marked = Effect.onExitPrimitive(task, (exit) => void (Exit.hasInterrupts(exit) || (done = exit)), true)
       const shielded = node.uninterruptible ? Effect.uninterruptible(marked) : marked
       const limited = limit ? Effect.suspend(() => limit(shielded, payload, () => done)) : shielded
@@ -73,7 +81,7 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
     const inner: Restore = line.run.seam?.journal ? Effect.interruptible : restore
     const outer: Restore = line.run.seam?.journal ? restore : identity
     const attempt = (n: number): Task =>
-      whenEnded(outer(through(n, once(n === 1 && first ? first : body, inner))), (exit) => {
+      whenEnded(outer(through(n, once(n === 1 ? first : undefined, inner))), (exit) => {
         if (Exit.isSuccess(exit)) return Effect.succeed(complete(node, line, exit.value, place))
         const defect = Cause.squash(exit.cause)
         if (defect instanceof Unkept) {

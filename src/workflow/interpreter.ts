@@ -46,20 +46,21 @@ const runNode = (node: Node, line: Line): Task => {
 const runWatched = (node: StepNode, line: Line, watch: Watch, follows: boolean): Task | undefined => {
   const place = placeOf(line.place, node)
   const token = watch.began(place, follows)
-  let outcome: unknown
   try {
-    outcome = node.code(line.payload)
+    const outcome = node.code(line.payload)
+    const value = unwrapped(outcome)
+    const simple = value === undefined || isPlain(value)
+    if (!simple && value === outcome && (isTask(outcome) || Result.isResult(outcome))) {
+      if (node.handling || isGuarded(node)) return runStep(node, line, toTask(outcome))
+      const task = Effect.map(toTask(outcome), (patch) => complete(node, line, patch, place))
+      return Effect.onExitPrimitive(task, (exit) => void watch.finished(token, exit))
+    }
+    // The work is done, so its undo is noted now, before an interruption can come.
+    if (!simple || node.undo || !isPlain(line.payload)) complete(node, line, value, place)
+    else if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
   } catch (defect) {
     return runStep(node, line, Effect.die(defect))
   }
-  const value = unwrapped(outcome)
-  if (value !== undefined && !(isPlain(value) && isPlain(line.payload))) {
-    if (node.handling || isGuarded(node)) return runStep(node, line, toTask(outcome))
-    const task = Effect.map(toTask(outcome), (patch) => complete(node, line, patch, place))
-    return Effect.onExitPrimitive(task, (exit) => void watch.finished(token, exit))
-  }
-  if (value !== undefined) line.payload = mergePlain(line.payload, value as Fields)
-  if (node.undo) complete(node, line, undefined, place)
   watch.finished(token, Exit.void)
   return undefined
 }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Cause, Effect, Exit, Fiber, Latch, Scheduler } from "effect"
-import { Resilience, Workflow } from "effect-switchyard"
+import { Report, Resilience, Telemetry, Workflow } from "effect-switchyard"
 import { TestClock } from "effect/testing"
 import { Boom, captureLogs, makeHang, makeLedger, problemOf } from "./support.ts"
 
@@ -278,14 +278,16 @@ describe("interruption", () => {
     })
   )
 
-  it("loses no undo, at whichever instruction it comes", () => {
+  it.each(["plain", "reported", "traced"])("loses no undo in a %s run, at whichever instruction it comes", (mode) => {
     let held = 0
     let told: string | undefined
     const take = [() => Effect.sync(() => void held++), { undo: () => held--, uninterruptible: true }] as const
     const inner = Workflow.make<{}>("Inner")
       .step("s", ...take)
       .finally("f", () => {})
-    const run = start
+    // A class instance as the payload takes a step off the shortest path.
+    const request = mode === "plain" ? {} : new (class Order {})()
+    const workflow = Workflow.make<{}>("W")
       .step("plain", () => ({ n: held++ }), { undo: () => held-- })
       .parallel("p", { a: (b) => b.step("s", ...take), b: (b) => b.step(inner) }, { failFast: true })
       .group(
@@ -300,7 +302,9 @@ describe("interruption", () => {
         { retry: { attempts: 2 }, timeout: "1 hour" }
       )
       .finally("f", (_, exit) => (told = exit._tag))
-      .run()
+    const bare: Effect.Effect<unknown, unknown> =
+      mode === "reported" ? Report.run(workflow, request) : workflow.run(request)
+    const run = mode === "traced" ? Effect.provide(bare, Telemetry.layer()) : bare
 
     // This scheduler pauses every fiber before every instruction, and moves only when it is told to.
     const tasks: Array<() => void> = []
