@@ -1,5 +1,6 @@
 /** Batches on PostgreSQL: a round trip costs much, so a whole batch is one statement that takes its rows as JSON. */
 import * as Effect from "effect/Effect"
+import type { Fragment } from "effect/sql/Statement"
 import { hasTransaction } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
 import { flushedCommit } from "./postgresDatabase.ts"
@@ -44,7 +45,13 @@ export const postgresWriter = (database: Database): Writer => {
   const [runs, journal] = [table("runs"), table("journal")]
   const flushed = sql.literal(`${flushedCommit} AS flushed`)
   let newestRun = 0
-  const seqs = (fences: ReadonlyArray<Fence>): string => `{${fences.map(({ run }) => run).join(",")}}`
+
+  // PostgreSQL keeps the plan of a statement that names one run. One that takes an array it plans each time, which
+  // takes as long as the commit itself.
+  const isAmong = (fences: ReadonlyArray<Fence>): Fragment =>
+    fences.length === 1
+      ? sql`seq = ${String(fences[0]!.run)}::bigint`
+      : sql`seq = ANY(${`{${fences.map(({ run }) => run).join(",")}}`}::bigint[])`
 
   const insertRuns = (given: ReadonlyArray<NewRun>, bytes: number, isJoined: boolean): ReturnType<Writer["insert"]> => {
     const addTags = sql`, tagged AS (
@@ -86,10 +93,10 @@ export const postgresWriter = (database: Database): Writer => {
       UPDATE ${runs} AS r SET ${sql.literal(changeAssignments)}
       FROM json_to_recordset(${JSON.stringify(changes)}::json) AS c (run bigint, epoch int, ${sql.literal(changeRecord)})
       JOIN locked USING (run, epoch)
-      WHERE r.seq = c.run AND r.seq = ANY(${seqs(writes)}::bigint[]))`
+      WHERE r.seq = c.run AND ${isAmong(writes)})`
     const statement = sql<Fence>`
       WITH locked AS (
-        SELECT seq AS run, epoch FROM ${runs} WHERE seq = ANY(${seqs(writes)}::bigint[]) FOR NO KEY UPDATE SKIP LOCKED)
+        SELECT seq AS run, epoch FROM ${runs} WHERE ${isAmong(writes)} FOR NO KEY UPDATE SKIP LOCKED)
       ${rows.length === 0 ? sql.literal("") : addRows}
       ${changes.length === 0 ? sql.literal("") : changeRuns}
       SELECT run, epoch, ${flushed} FROM locked ${sql.literal(`/* ${Math.floor(newestRun / replanEvery)} */`)}`
@@ -101,7 +108,7 @@ export const postgresWriter = (database: Database): Writer => {
     const others = writes.filter((each) => !stored.has(fenceKey(each)))
     if (others.length === 0) return writes.map((): Written => "Stored")
     const [now] = yield* read([
-      sql<Fence>`SELECT seq AS run, epoch FROM ${runs} WHERE seq = ANY(${seqs(others)}::bigint[])`
+      sql<Fence>`SELECT seq AS run, epoch FROM ${runs} WHERE ${isAmong(others)}`
     ])
     const current = new Set(now.map(fenceKey))
     return writes.map(fenceKey).map((key): Written => {
