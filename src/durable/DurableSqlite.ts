@@ -101,7 +101,8 @@ export const migrate = (options: Pick<ClientOptions, "filename">): Effect.Effect
 
 /**
  * For tests: runs in memory that follow the `TestClock`. Inside this Layer, `TestClock.adjust` stops at every sleep,
- * deadline and tick on its way, until the runs have done what is due there.
+ * deadline and tick on its way, until the runs have done what is due there. If a workflow has a transaction step, the
+ * runs are kept in the `SqlClient` that it needs, which must be one for SQLite.
  */
 export const layerTest = <W extends AnyRunnable = never, S extends Schedule<AnyRunnable> = never>(
   options: RunnerOptions<W, S>
@@ -113,9 +114,11 @@ export const layerTest = <W extends AnyRunnable = never, S extends Schedule<AnyR
   const theTestClock = Clock.clockWith((clock) =>
     "stateUnsafe" in clock ? Effect.succeed(clock as TestClock.TestClock) : TestClock.make()
   )
-  return Layer.unwrap(
-    Effect.map(theTestClock, (testClock) =>
-      layerOn(ownBackend(what, ":memory:", "runner"), limits, { ...work, testClock, join: () => alone })
-    )
+  const needsClient = work.definitions.some(({ transaction }) => transaction !== undefined)
+  const backend = needsClient ? sharedBackend(what, "runner") : Effect.succeed(ownBackend(what, ":memory:", "runner"))
+  const layer = Effect.zipWith(backend, theTestClock, (backend, testClock) =>
+    layerOn(backend, limits, { ...work, testClock, join: () => alone })
   )
+  // `Needs` has the SqlClient if a transaction step does.
+  return Layer.unwrap(layer) as never
 }

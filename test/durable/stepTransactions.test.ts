@@ -1,5 +1,6 @@
 import { Cause, Effect, Exit, Fiber, Latch, Layer, Schedule } from "effect"
 import { SqlClient } from "effect/sql"
+import { TestClock } from "effect/testing"
 import { Background, Bulkhead, Resilience, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
@@ -312,5 +313,32 @@ describe("a definition with a transaction step", () => {
   test("cannot be pure or hedged", () => {
     expect(() => make().step("a", () => {}, { transaction, pure: true })).toThrow(/both transaction and pure/)
     expect(() => make().step("a", () => {}, { transaction, hedge: { after: 5 } })).toThrow(/both transaction and hedge/)
+  })
+})
+
+describe("a transaction step in virtual time", () => {
+  const workflow = debit()
+    .sleep("clearing", "3 days")
+    .step("credit", () => Effect.andThen(note("credit"), Effect.fail("closed")), { transaction })
+  const inTest = DurableSqlite.layerTest({ workflows: [workflow] })
+
+  test("commits with the journal in the test's own database", async () => {
+    const program = Effect.gen(function* () {
+      yield* createNotes
+      const id = yield* Durable.start(workflow, undefined)
+      yield* TestClock.adjust("2 days")
+      expect([yield* Durable.status(id), yield* notes]).toEqual(["waiting", ["debit"]])
+      yield* TestClock.adjust("1 day")
+      expect([yield* Durable.status(id), yield* notes]).toEqual(["failed", ["debit", "undo debit"]])
+    })
+    const services = Layer.merge(clientOf(":memory:"), silent)
+    await Effect.runPromise(Effect.provide(program, Layer.provideMerge(inTest, services)))
+  })
+
+  test.skipIf(!hasPostgres)("is refused a client for PostgreSQL", async () => {
+    const layer = Layer.provide(inTest, clientOf(await postgres.database()))
+    await expect(Effect.runPromise(Effect.provide(Effect.void, layer))).rejects.toThrow(
+      "DurableSqlite.layerTest needs a SqlClient for SQLite"
+    )
   })
 })
