@@ -101,6 +101,44 @@ describe.each(kinds)("on $name", (kind) => {
     })
   })
 
+  it("a retry goes on with detached work that a cancel kept from starting", () => {
+    const { call, since } = outside()
+    const [begun, finish] = [Latch.makeUnsafe(), Latch.makeUnsafe()]
+    const workflow = Workflow.make("Stopped")
+      .step("slow", () => Effect.andThen(begun.open, finish.await), { uninterruptible: true })
+      .detach("side", (b) => b.step("tell", call))
+      .step("ship", call)
+    return scene([workflow], function* () {
+      const id = yield* Durable.start(workflow, undefined)
+      yield* Effect.andThen(begun.await, Durable.cancel(id))
+      // The step cannot see the cancel arrive, so it is given time to.
+      yield* Effect.andThen(Effect.sleep(500), finish.open)
+      yield* Effect.andThen(reaches(id, "cancelled"), settled(id))
+      expect(since()).toEqual([])
+      yield* Durable.retry(id)
+      yield* Effect.andThen(Durable.result(workflow, id), settled(id))
+      expect(since().toSorted()).toEqual(["ship", "side/tell"])
+    })
+  })
+
+  it("a retry of a run whose version has changed since keeps no runner from starting", async () => {
+    const db = await kind.empty()
+    const before = Workflow.make("Mended").step("ship", () => Effect.fail("down"))
+    const after = Workflow.make("Mended")
+      .step("pack", () => {})
+      .step("ship", () => {})
+    const under = (workflow: typeof before | typeof after) => runnerOn(db, { workflows: [workflow] })
+    const failed = Effect.tap(Durable.start(before, undefined), settled)
+    const id = await runWith(under(before), failed)
+    await runWith(under(after), Durable.run(after, undefined))
+    await runWith(clientOn(db), Durable.retry(id))
+    expect(await runWith(under(after), held(id))).toMatchObject({ hold: { reason: "Definition" } })
+    await runWith(under(after), Durable.run(after, undefined))
+
+    const changedAgain = runnerOn(db, { workflows: [after.step("mail", () => {})] })
+    await expect(runWith(changedAgain, Effect.void)).rejects.toMatchObject({ reason: "Changed" })
+  })
+
   it("a defect holds the run with nothing undone, and resume runs that step again with its key", () => {
     const { call, since, undoable, world } = outside("throw ship")
     const workflow = Workflow.make("Held", { onDefect: "hold" })
@@ -489,9 +527,11 @@ describe.each(kinds)("on $name", (kind) => {
   it("a failed afterSuccess step is resumed alone, or given up", () => {
     const { call, since, world } = outside("publish")
     const workflow = Workflow.make("Outbox").step("pay", call).afterSuccess("publish", call).afterSuccess("mail", call)
-    return scene([workflow], function* () {
+    return scene([workflow], function* (logs) {
       const start = Effect.tap(Durable.start(workflow, undefined), held)
       const [resumed, givenUp] = yield* Effect.all([start, start])
+      yield* until(() => errorsIn(logs).length >= 2)
+      expect(errorsIn(logs)).toEqual([resumed, givenUp].map((id) => expect.stringMatching(`${id}.*"publish".*is down`)))
       since()
       world.broken.clear()
       expect((yield* Durable.preview(resumed, "resume")).rerun).toEqual(["publish"])

@@ -5,8 +5,9 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import type { Task } from "../../base/task.ts"
+import { safeCause } from "../../base/walkSafeCopy.ts"
 import { summary } from "../../report/print.ts"
-import { logFailure, type OutboxStep, pathOf } from "../../workflow/front.ts"
+import { describePlace, type OutboxStep, pathOf } from "../../workflow/front.ts"
 import type { Session } from "./session.ts"
 import { Stops } from "./stop.ts"
 
@@ -40,7 +41,8 @@ export const makeOutbox = (session: Session): Outbox => {
       if (Exit.isSuccess(exit)) continue
       const { cause } = exit
       if (session.isPaused && Cause.hasInterrupts(cause)) return
-      yield* logFailure("The afterSuccess step", place, cause)
+      // Only a warning, as the hold is the run's one error. That may be long in coming, and names only the first step.
+      yield* Effect.logWarning(`The afterSuccess step ${describePlace(place)} failed`, safeCause(cause))
       const path = pathOf(place)
       const message = `its afterSuccess step ${JSON.stringify(path)} failed: ${summary(Cause.squash(cause))}`
       hold ??= { reason: "AfterSuccess", message, path, cause }

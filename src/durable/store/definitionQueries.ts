@@ -21,7 +21,10 @@ export interface DefinitionQueries {
   readonly findDefinition: (digest: string) => Query<DefinitionRow | undefined>
   /** Stores a definition, with the masks that it makes of those stored. It writes nothing if that is all there. */
   readonly define: (row: Outlined, masksFrom: (stored: string | null) => string) => Query<void>
-  /** The outline of another definition of the same version that has unsettled runs. */
+  /**
+   * The outline of another definition of the same version that has unsettled runs. Once this definition is stored, runs
+   * that a retry has reopened do not count, or one retry of an old run could keep a whole service from starting.
+   */
   readonly conflictingOutline: (row: Outlined) => Query<string | undefined>
 }
 
@@ -31,6 +34,8 @@ const mostTries = 10
 /** The queries, on one database. */
 export const definitionQueries = ({ commit, read, sql, table }: Database): DefinitionQueries => {
   const definitions = table("definitions")
+  const isReopened = sql`EXISTS (
+    SELECT 1 FROM ${table("events")} WHERE run = r.seq AND entry LIKE '{"at":%,"repair":"retry%')`
   const findDefinition: DefinitionQueries["findDefinition"] = (digest) =>
     Effect.map(read([sql<DefinitionRow>`SELECT * FROM ${definitions} WHERE digest = ${digest}`]), ([[row]]) => row)
 
@@ -57,7 +62,10 @@ export const definitionQueries = ({ commit, read, sql, table }: Database): Defin
         read([
           sql<{ readonly outline: string }>`SELECT outline FROM ${definitions} AS d
             WHERE workflow = ${workflow} AND version = ${version} AND digest <> ${digest}
-            AND EXISTS (SELECT 1 FROM ${table("runs")} WHERE definition = d.digest AND done = 0) LIMIT 1`
+            AND EXISTS (
+              SELECT 1 FROM ${table("runs")} AS r WHERE definition = d.digest AND done = 0
+              AND NOT (EXISTS (SELECT 1 FROM ${definitions} WHERE digest = ${digest}) AND ${isReopened}))
+            LIMIT 1`
         ]),
         ([[row]]) => row?.outline
       )

@@ -107,9 +107,7 @@ export const postgresWriter = (database: Database): Writer => {
     const stored = new Set((yield* writeOwned(writes, bytes)).map(fenceKey))
     const others = writes.filter((each) => !stored.has(fenceKey(each)))
     if (others.length === 0) return writes.map((): Written => "Stored")
-    const [now] = yield* read([
-      sql<Fence>`SELECT seq AS run, epoch FROM ${runs} WHERE ${isAmong(others)}`
-    ])
+    const [now] = yield* read([sql<Fence>`SELECT seq AS run, epoch FROM ${runs} WHERE ${isAmong(others)}`])
     const current = new Set(now.map(fenceKey))
     return writes.map(fenceKey).map((key): Written => {
       if (stored.has(key)) return "Stored"
