@@ -4,12 +4,12 @@ import * as Effect from "effect/Effect"
 import type { Target } from "../../workflow/front.ts"
 import { RepairRefused, type RunNotFound } from "../errors.ts"
 import { liveLines, successorOf, traitsIn } from "../repair/lines.ts"
-import { type Action, type Preview, previewOf, refusalOf, type Subject, voidsOf } from "../repair/plans.ts"
+import { type Action, mayReplace, type Preview, previewOf, refusalOf, type Subject, voidsOf } from "../repair/plans.ts"
 import { failedUndos } from "../repair/voids.ts"
 import type { Row } from "../replay/definition.ts"
 import type { Event, Repair, RepairEvent } from "../replay/entries.ts"
 import { machineClock } from "../runner/retrying.ts"
-import type { RunRow } from "../store/rows.ts"
+import type { JournalRow, RunRow } from "../store/rows.ts"
 import { type ClientParts, getRow, type Stored, writeAndWake } from "./parts.ts"
 import { holdOf, summaryOf } from "./runView.ts"
 
@@ -30,11 +30,28 @@ const isSettling = ({ done, owner, state }: RunRow): boolean =>
 export const makeRepairs = (parts: ClientParts): Repairs => {
   const { clock, guard, runner, store } = parts
 
+  // `underWay` are the calls that have no row yet.
+  const subjectOf = Effect.fnUntraced(function* (row: RunRow, underWay: ReadonlyArray<JournalRow>) {
+    const stored = yield* guard(store.history(row.seq))
+    const texts = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
+    const definition = yield* guard(store.findDefinition(row.definition))
+    const events = texts.map((text) => JSON.parse(text) as Event)
+    const names = new Set(stored.map(({ name }) => name))
+    const lines = liveLines([...stored, ...underWay.filter(({ name }) => !names.has(name))], events)
+    const subject: Subject = { row, events, lines, outline: JSON.parse(definition!.outline) as Array<Row> }
+    return { subject, stored }
+  })
+
   // Two children of one step must not both succeed.
   const refusalByParent = Effect.fnUntraced(function* ({ id, parent }: RunRow) {
     const row = parent === null ? undefined : yield* guard(store.find(parent))
-    const successor = row && successorOf(id, yield* guard(store.history(row.seq)))
-    return successor && `its parent has since started the run ${successor} in its place`
+    if (row === undefined) return undefined
+    const { stored, subject } = yield* subjectOf(row, [])
+    const successor = successorOf(id, stored)
+    if (successor !== undefined) return `its parent has since started the run ${successor} in its place`
+    return mayReplace(subject, id)
+      ? `its parent ${row.id} may yet start another run in its place. Wait for the parent to end`
+      : undefined
   })
 
   // A child, or a run with an outbox, is settled by a second write, a moment after its caller has heard of its failure.
@@ -51,14 +68,7 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
   const read = Effect.fnUntraced(function* (run: Target, action: Action) {
     const reopens = action === "retry" || action === "retryUndo"
     const row = yield* reopens ? rowOnceSettled(run) : getRow(parts, run)
-    const underWay = runner()?.resident(row.id)?.underWay ?? []
-    const stored = yield* guard(store.history(row.seq))
-    const texts = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
-    const definition = yield* guard(store.findDefinition(row.definition))
-    const events = texts.map((text) => JSON.parse(text) as Event)
-    const names = new Set(stored.map(({ name }) => name))
-    const lines = liveLines([...stored, ...underWay.filter(({ name }) => !names.has(name))], events)
-    const subject: Subject = { row, events, lines, outline: JSON.parse(definition!.outline) as Array<Row> }
+    const { stored, subject } = yield* subjectOf(row, runner()?.resident(row.id)?.underWay ?? [])
     const why = refusalOf(subject, action) ?? (action === "retry" ? yield* refusalByParent(row) : undefined)
     if (why !== undefined) return yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
     return { subject, reopens, lastRow: stored.at(-1)?.n ?? 0 }

@@ -29,6 +29,10 @@ export const traitsIn = (outline: ReadonlyArray<Row>): TraitsAt => {
   return (path) => traits.get(withoutIndexes(path)) ?? []
 }
 
+/** Whether a step with these traits is never repeated once it has succeeded, not even by a retry. */
+export const happensOnce = (traits: ReadonlyArray<string>): boolean =>
+  traits.includes("transaction") || traits.includes("child")
+
 /** A row as a line. */
 export const lineOf = (n: number, name: string, entry: Entry | undefined): Line => {
   const [key, kind, role] = JSON.parse(name) as Name

@@ -79,6 +79,19 @@ const refusals: Record<Action, (subject: Subject) => string | false> = {
 export const refusalOf = (subject: Subject, action: Action): string | undefined =>
   refusals[action](subject) || undefined
 
+/** Whether a run may yet start another child in place of one that has failed, as its step or a block around it retries. */
+export const mayReplace = (subject: Subject, child: string): boolean => {
+  const { lines, outline, row } = subject
+  const own = lines.filter(({ entry }) => entry?.child === child)
+  // A parent that is held before it has taken the failure in looks at the child again when it goes on.
+  const looksAgain = row.hold_reason !== null && !own.some(isStepCall)
+  if (row.done === 1 || own.length === 0 || looksAgain) return false
+  const traitsAt = traitsIn(outline)
+  const { key, path } = own[0]!
+  if (hasEnded(subject) && !isDetached(traitsAt, key)) return false
+  return ancestorsOf(path).some((each) => traitsAt(each).includes("retry"))
+}
+
 /** The lines that an action sets aside. */
 export const voidsOf = ({ lines, outline }: Subject, action: Action): Array<Line> => {
   if (action === "retry") return voidsOfRetry(traitsIn(outline), lines)

@@ -1,5 +1,14 @@
 /** Which rows of a journal a repair sets aside, so that a replay makes those calls again. The rows stay, as history. */
-import { hasFailed, isCleanUp, isStepCall, type Line, placeKeyOf, tookEffect, type TraitsAt } from "./lines.ts"
+import {
+  happensOnce,
+  hasFailed,
+  isCleanUp,
+  isStepCall,
+  type Line,
+  placeKeyOf,
+  tookEffect,
+  type TraitsAt
+} from "./lines.ts"
 import { ancestorsOf, isDetached, Sequence } from "./sequence.ts"
 
 // Every member of a `validateAll` is asked, and every gate of some operators, so these say nothing of the one before.
@@ -64,10 +73,9 @@ export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Arra
   })
 
   const undone = new Set(following.filter(({ role }) => role === "undo").map(({ key }) => key))
-  const happensOnce = (line: Line): boolean =>
-    line.entry?.event !== undefined ||
-    (tookEffect(line) && !hasFailed(line) && traitsAt(line.path).some((it) => it === "transaction" || it === "child"))
-  const standing = new Set(following.filter((line) => happensOnce(line) && !undone.has(line.key)).map(placeKeyOf))
+  const happenedOnce = (line: Line): boolean =>
+    line.entry?.event !== undefined || (tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)))
+  const standing = new Set(following.filter((line) => happenedOnce(line) && !undone.has(line.key)).map(placeKeyOf))
   return following.filter((line) => !standing.has(placeKeyOf(line)))
 }
 

@@ -6,7 +6,8 @@ import type { Session } from "./session.ts"
 
 const defectOf = (cause: Cause.Cause<unknown>): unknown => cause.reasons.find(Cause.isDieReason)?.defect
 
-const isDetached = (place: Place): boolean => {
+/** Whether a place lies in detached work. */
+export const isDetached = (place: Place): boolean => {
   for (let at: Place | undefined = place; at !== undefined; at = at.parent) if (at.kind === "detach") return true
   return false
 }

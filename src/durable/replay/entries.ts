@@ -26,6 +26,8 @@ export interface Entry extends StoredOutcome {
   readonly missed?: string | undefined
   /** The run that a child step started. */
   readonly child?: string
+  /** A digest of each item of a `forEach`. */
+  readonly digests?: ReadonlyArray<string> | undefined
   /** Its defect held the run, so the call has yet to end. */
   readonly held?: true
   /** The run was abandoned while it was under way, and it may have taken effect. */

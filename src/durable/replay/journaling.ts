@@ -19,11 +19,13 @@ import {
 } from "../../workflow/front.ts"
 import { decodeCause, encodeCause, stopped } from "./causes.ts"
 import { childName, runChild } from "./children.ts"
-import { DefectHolds } from "./defects.ts"
+import { DefectHolds, isDetached } from "./defects.ts"
 import { type Entry, nameOf } from "./entries.ts"
+import { digestsOf, type Items, makeItemCheck } from "./items.ts"
 import type { Outbox } from "./outbox.ts"
 import { type Coding, encodeCall, isStep, refuseCall, restoreCall, type StoredOutcome } from "./results.ts"
 import { RetriedUndos } from "./retriedUndos.ts"
+import type { Rollback } from "./rollback.ts"
 import type { Session } from "./session.ts"
 import { byteLength, runTooLarge, sizeProblem } from "./sizes.ts"
 import { isStopped, stoppable, Stops } from "./stop.ts"
@@ -68,12 +70,14 @@ const interrupted: StoredOutcome = { cause: [{ interrupt: true }] }
 const startSuffix = "/#start"
 
 /** Makes the seam for one pass over a run. */
-export const journaling = (session: Session, coding: Coding, outbox: Outbox): Journaling => {
+export const journaling = (session: Session, coding: Coding, outbox: Outbox, rollback: Rollback): Journaling => {
   const { frontier, host } = session
   const { journal, limits } = host
-  const holdsOnDefect = coding.definition.plan.contract.onDefect === "hold" && journal.abandoned === undefined
+  const canGoOn = journal.abandoned === undefined && !rollback.hasBegun
+  const holdsOnDefect = coding.definition.plan.contract.onDefect === "hold" && canGoOn
   const defects = holdsOnDefect ? new DefectHolds(session) : undefined
   const retriedUndos = new RetriedUndos(session)
+  const checkItems = makeItemCheck(journal)
 
   const holdFor = ({ place }: Call, cause: Cause.Cause<unknown>): Task => {
     defects!.hold(cause, place)
@@ -182,10 +186,20 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox): Jo
     return Effect.flatMap(stoppable(session, services, stops, task), (exit) => {
       if (transaction?.entry) return outcomeOf(call, transaction.entry)
       if (it.isLast && Exit.isSuccess(exit) && !journal.hasBegun(it.name)) return exit
-      return Effect.flatMap(storeExit(it, start, exit), (entry) =>
+      const hasItems = call.role === "items" && Exit.isSuccess(exit)
+      const more = hasItems ? { digests: digestsOf(coding.definition, call.place, exit.value as Items) } : undefined
+      return Effect.flatMap(storeExit(it, start, exit, more), (entry) =>
         outcomeOf(call, entry, Exit.isSuccess(exit) ? exit.value : undefined)
       )
     })
+  }
+
+  // Such a call gets no row. One after the undos would tell a retry that the run had gone on from them.
+  const comesTooLate = (call: Call): boolean => rollback.hasBegun && !isCleanUp(call) && !isDetached(call.place)
+
+  const wasNotCalled = (call: Call): boolean => {
+    const entry = journal.entries.get(nameOf(keyOf(call.place), call.place.kind, "run", call.attempt))
+    return entry === undefined ? comesTooLate({ ...call, role: "run" }) : entry.skipped === true
   }
 
   const journaled = (call: Call, given: Task, isLast = false): Task =>
@@ -197,12 +211,14 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox): Jo
       const task = step && mustKnowOutcome(step) ? given : Effect.interruptible(given)
       if (step?.declared.pure) return runPure(call, context, task)
       const key = keyOf(place)
-      if (role === "cancel" && journal.entries.get(nameOf(key, place.kind, "run", attempt))?.skipped) return Effect.void
+      if (role === "cancel" && wasNotCalled(call)) return Effect.void
 
       const name = nameOf(key, place.kind, role, attempt)
       const known = journal.entries.get(name)
       session.markActive()
+      rollback.replayed(name)
       if (known !== undefined) return outcomeOf(call, known)
+      if (comesTooLate(call)) return stopped
       if (step?.child) return runChildStep(call, name, step.child)
 
       // A step that a crash cut off may have taken effect. Unless its onCancel can see to that, it must run to its end.
@@ -248,11 +264,15 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox): Jo
       })
     )
 
+  const anyCall = (call: Call, task: Task): Task => {
+    if (call.role === "undo") return retriedUndos.call(call, (tried) => journaled(tried, task))
+    if (call.role !== "items") return journaled(call, task)
+    const checked = Effect.flatMap(task, (items) => checkItems(call.place, items as Items))
+    return journaled(call, checked)
+  }
+
   return {
-    call: ((call, task) =>
-      call.role === "undo"
-        ? retriedUndos.call(call, (tried) => journaled(tried, task))
-        : journaled(call, task)) as Journaling["call"],
+    call: anyCall as Journaling["call"],
     mend: (cause) => retriedUndos.mend(cause),
     lastCall: (call, task) => journaled(call, task, true),
     journal: {
@@ -260,6 +280,7 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox): Jo
       remember,
       until,
       detach,
+      beginRollback: (cause) => rollback.begin(cause),
       afterSuccess: (steps) => outbox.keep(steps),
       transact: (code) => Effect.flatMap(CurrentTransactionCall, (call) => call!.commit(code)),
       isPause: (cause) => defects?.holdsFor(cause) === true || (session.isPaused && Cause.hasInterrupts(cause))

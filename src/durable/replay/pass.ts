@@ -2,6 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Latch from "effect/Latch"
 import type { Task } from "../../base/task.ts"
 import {
   AmbientSeam,
@@ -24,6 +25,7 @@ import { journaling } from "./journaling.ts"
 import { makeOutbox, type Outbox } from "./outbox.ts"
 import { encodeResult, type Outcome, restoreRequest } from "./outcomes.ts"
 import { type Coding, makesResult } from "./results.ts"
+import { Rollback } from "./rollback.ts"
 import type { Session } from "./session.ts"
 import { Stops } from "./stop.ts"
 import { StoredValues } from "./storedValues.ts"
@@ -66,7 +68,8 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
   const { plan } = definition
   const { journal, limits } = session.host
   const coding: Coding = { definition, limits, sources: [], stored: new StoredValues() }
-  const journaled = journaling(session, coding, outbox)
+  const rollback = new Rollback(session, definition)
+  const journaled = journaling(session, coding, outbox, rollback)
   const read = yield* Effect.exit(session.read(restoreRequest(definition, journal.request)))
   if (Exit.isFailure(read)) return undefined
   const request = read.value
@@ -75,9 +78,10 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
   let outcome: Outcome | undefined
   const resultPlace = placeIn(placeIn(undefined, "workflow", plan.name), "returning", "")
   const noteResult = (value: unknown, place: Place = resultPlace): Task =>
-    Effect.map(Effect.orDie(encodeResult(coding, place, value, request)), (encoded) => {
+    Effect.flatMap(Effect.orDie(encodeResult(coding, place, value, request)), (encoded) => {
+      if (rollback.hasBegun) return stopped
       outcome = encoded
-      return value
+      return Effect.succeed(value)
     })
 
   // With nothing after it, the run's outcome is the only record that its success needs. This is also the last
@@ -103,7 +107,9 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
   const seam = combineSeams(own, forNewWork((yield* AmbientSeam)?.(plan), session, plan))
   const run = runPlan(planToRun(plan), request, { seam, alone: true, id, undone: journal.undone })
   // A policy's rejection has no `returning`, and one that was replayed has not been noted.
-  const exit = yield* Effect.exit(Effect.tap(run, (value) => (outcome ? Effect.void : noteResult(value))))
+  const noted = Effect.tap(run, (value) => (outcome ? Effect.void : noteResult(value)))
+  const stop = rollback.hasBegun ? Latch.makeUnsafe(true) : session.cancelled
+  const exit = yield* Effect.exit(Effect.provideService(noted, Stops, [stop]))
 
   if (Exit.isSuccess(exit)) {
     const decided = plan.admission && (exit.value as PolicyOutcome)
@@ -124,8 +130,7 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
  */
 export const pass = (session: Session, definition: Definition, id: string, end: (ending: Ending) => Task): Task => {
   const outbox = makeOutbox(session)
-  const replayed = Effect.provideService(replay(session, definition, id, outbox), Stops, [session.cancelled])
-  return Effect.flatMap(replayed, (ending) => {
+  return Effect.flatMap(replay(session, definition, id, outbox), (ending) => {
     if (ending === undefined) return Effect.void
     const hasOutbox = ending.state === "succeeded" && definition.plan.hasOutbox
     return hasOutbox ? Effect.andThen(end(ending), outbox.run()) : end(ending)

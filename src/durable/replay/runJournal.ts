@@ -22,6 +22,10 @@ export class RunJournal {
   readonly formerChildren = new Map<string, string>()
   /** The children whose steps were undone before a `retry`. Their results no longer stand. */
   readonly undoneChildren = new Set<string>()
+  /** By key, the digests of the items that a `forEach` last had before a `retry`. */
+  readonly formerItems = new Map<string, ReadonlyArray<string>>()
+  /** How often the run has been retried. */
+  readonly retries: number
   /** The `abandon` that the run is under, if it is. */
   readonly abandoned: RepairEvent | undefined
   /** Event `n` is at `n - 1`. */
@@ -45,6 +49,7 @@ export class RunJournal {
     this.addEvents(0, eventTexts)
     // A repair takes the run from its owner, so every repair that counts is among these.
     const repairs = this.events.filter((event) => "repair" in event)
+    this.retries = repairs.filter(({ repair }) => repair === "retry").length
     const abandons = sinceRetry(repairs).filter(
       (event): event is RepairEvent => "repair" in event && event.repair === "abandon"
     )
@@ -76,6 +81,8 @@ export class RunJournal {
       const child = this.voidedChildren.get(path)
       if (child !== undefined) this.undoneChildren.add(child)
     }
+    const digests = role === "items" && text !== null ? (JSON.parse(text) as Entry).digests : undefined
+    if (digests !== undefined) this.formerItems.set(key, digests)
     if (!isChildStart(key)) return
     const started = JSON.parse(text!) as Entry
     this.voidedChildren.set(path, started.child!)

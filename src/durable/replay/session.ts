@@ -108,6 +108,8 @@ export class Session {
   pause(): void {
     if (this.isPaused) return
     this.isPaused = true
+    // A call that is ending with a stop of its own must not be taken for one that this pause has set aside.
+    if (this.working > 0) this.hasWorkLeft = true
     this.awaited = new Set(this.waits)
     this.paused.openUnsafe()
     this.wakeWaits()

@@ -47,6 +47,10 @@ export class RunHost implements Host, Caller {
   /** How many are waiting for a place. */
   private waitsForPlace = 0
   private isSavingProgress = false
+  /** How many of its owners have died since the run last stored an entry, but for those that died during a wait. */
+  private deaths: number
+  /** The run's row leaves those deaths out, as a step is waiting for another run. */
+  private isExcused = false
 
   constructor(workplace: Workplace, run: OwnedRun, journal: RunJournal, ticket: Ticket) {
     this.workplace = workplace
@@ -57,6 +61,7 @@ export class RunHost implements Host, Caller {
     this.clock = workplace.clock
     this.children = childrenOf(workplace, run, () => this.session.isAborted)
     this.startedAt = run.row.started_at
+    this.deaths = run.row.recoveries
     this.session = new Session(this, run.row.in_doubt === 1)
   }
 
@@ -106,7 +111,16 @@ export class RunHost implements Host, Caller {
     )
     // A fiber that has outlived its step must not take a place that nothing would give back.
     const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns ? this.takePlace() : Effect.void))
-    return Effect.flatMap(lent, (exit) => Effect.andThen(resume, exit))
+    return Effect.flatMap(lent, (exit) => Effect.andThen(Effect.andThen(resume, this.endExcuse), exit))
+  }
+
+  // Or a step that kills its process after every wait would never be held.
+  private get endExcuse(): Effect.Effect<unknown> {
+    return Effect.suspend(() => {
+      if (!this.isExcused || this.waitsForRuns > 0 || this.calls.size === 0) return Effect.void
+      this.isExcused = false
+      return this.deaths === 0 ? Effect.void : this.save([], { recoveries: this.deaths }, 0)
+    })
   }
 
   beginCall(name: string): Effect.Effect<void> {
@@ -136,6 +150,11 @@ export class RunHost implements Host, Caller {
     return wasSuspect
   }
 
+  private noteProgress(): void {
+    this.deaths = 0
+    this.clearSuspicion()
+  }
+
   /** What the run's row should say, if it does not, now that the run has made progress. */
   private progress(): Partial<Change> | undefined {
     const { bytes, recoveries, seen, state } = this.run.current
@@ -160,11 +179,14 @@ export class RunHost implements Host, Caller {
 
   store(name: string, text: string, standIn: StandIn | undefined): Effect.Effect<string | undefined> {
     const n = this.journal.numberOf(name)
+    // Its call lasts until the entry has been read back. A row that said so would come after the entry, and hide it.
+    const call = this.calls.get(name)
+    if (call !== undefined) call.hasRow = true
     const attempt = (entry: string, patience: number, next: StandIn | undefined): Effect.Effect<string | undefined> =>
       Effect.flatMap(this.saveWithProgress({ n, name, began: null, entry }, patience), (saved) => {
         if (saved === "Lost") return Effect.undefined
         if (saved === "Stored") {
-          this.clearSuspicion()
+          this.noteProgress()
           return Effect.succeed(entry)
         }
         if (next) return Effect.flatMap(next(saved.refused), (small) => attempt(small, standInPatience, undefined))
@@ -183,7 +205,7 @@ export class RunHost implements Host, Caller {
       commitCall(this.workplace, run, row, call, () => session.isAborted),
       (done) => {
         if (done === undefined) return Effect.void
-        this.clearSuspicion()
+        this.noteProgress()
         const update = this.progress()
         return update === undefined ? Effect.void : this.save([], update, 0)
       }
@@ -213,6 +235,7 @@ export class RunHost implements Host, Caller {
     // A step may wait for another run through any number of deaths, and is not to blame for them.
     const isCleared = isWaitingForRuns && this.clearSuspicion()
     if (rows.length === 0 && !isCleared) return undefined
+    this.isExcused ||= isWaitingForRuns
     return this.save(rows, isWaitingForRuns || this.run.current.state === "waiting" ? this.progress() : undefined, 0)
   }
 }

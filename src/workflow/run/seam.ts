@@ -83,6 +83,8 @@ export interface Journal {
   readonly until: <A>(stop: Latch.Latch, task: Task<A>) => Task<A>
   /** Takes over detached work, in place of the `Background` service. */
   readonly detach: (place: Place, task: Effect.Effect<void>) => Task
+  /** Comes before the first undo of a run that has failed, and gives the cause that the run is to end with. */
+  readonly beginRollback: (cause: Cause.Cause<unknown>) => Task<Cause.Cause<unknown>>
   /** Takes over the `afterSuccess` steps, to run them once the run's success is stored. */
   readonly afterSuccess: (steps: ReadonlyArray<OutboxStep>) => Task
   /** Runs the code of the current call in a transaction, which commits together with the call's record. */

@@ -105,24 +105,28 @@ export class Unrecoverable extends Error {
 /** Whether a defect is an `Unrecoverable`. */
 export const isUnrecoverable = (value: unknown): value is Unrecoverable => hasTypeId(value, UnrecoverableId)
 
+const undoAndFail = (line: Line, cause: Cause.Cause<unknown>, restore: (task: Task) => Task): Task<never> =>
+  Effect.flatMap(rollback(line, line.trail), (failures) => {
+    const end = afterRollback(line.run.plan.name, cause, failures)
+    if (failures.length === 0) return Effect.failCause(end)
+    // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
+    const reportFailedUndos = Effect.flatMap(Deadline, (deadline) => {
+      if (line.depth === 0) deadline?.fail(Cause.squash(end))
+      return Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, safeCause(end))
+    })
+    return Effect.andThen(
+      Effect.catchCause(restore(Effect.void), () => reportFailedUndos),
+      Effect.failCause(end)
+    )
+  })
+
 /** Runs the outermost line of a run or of detached work, and rolls it back unless it succeeds. */
 export const orRollback = <A>(line: Line, task: Task<A>): Task<A> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.catchCause(restore(task), (cause) =>
-      isPause(line, cause)
-        ? Effect.failCause(cause)
-        : Effect.flatMap(rollback(line, line.trail), (failures) => {
-            const end = afterRollback(line.run.plan.name, cause, failures)
-            if (failures.length === 0) return Effect.failCause(end)
-            // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
-            const reportFailedUndos = Effect.flatMap(Deadline, (deadline) => {
-              if (line.depth === 0) deadline?.fail(Cause.squash(end))
-              return Effect.logError(`${JSON.stringify(line.run.plan.name)} was interrupted`, safeCause(end))
-            })
-            return Effect.andThen(
-              Effect.catchCause(restore(Effect.void), () => reportFailedUndos),
-              Effect.failCause(end)
-            )
-          })
-    )
+    Effect.catchCause(restore(task), (cause) => {
+      if (isPause(line, cause)) return Effect.failCause(cause)
+      const journal = line.detached ? undefined : line.run.seam?.journal
+      if (journal === undefined) return undoAndFail(line, cause, restore)
+      return Effect.flatMap(journal.beginRollback(cause), (stored) => undoAndFail(line, stored, restore))
+    })
   )
