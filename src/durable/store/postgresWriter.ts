@@ -4,10 +4,13 @@ import type { Fragment } from "effect/sql/Statement"
 import { hasTransaction } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
 import { flushedCommit } from "./postgresDatabase.ts"
-import { type NewRun, newRunColumns, requestRow, type Write, type Written } from "./rows.ts"
+import { type JournalRow, type NewRun, newRunColumns, requestRow, type Write, type Written } from "./rows.ts"
 import { changeAssignments, changeColumns, onJournalConflict, type Writer } from "./writer.ts"
 
 type Fence = { readonly run: number | bigint; readonly epoch: number }
+
+/** Rows as a statement takes them: their JSON, and the expression that gives each row's text. */
+type JsonRows = { readonly json: string; readonly text: Fragment }
 
 /** A plan for a small table scans it. So the text of a prepared statement changes after this many more runs. */
 const replanEvery = 1000
@@ -24,8 +27,8 @@ const newRecord = recordOf({ ...newRunColumns, request: "text" })
 const newFields = Object.keys(newRunColumns).join(", ")
 
 // One statement may change a row only once. The later change stands, and an entry beats the row that says it began.
-const rowsAndChanges = (writes: ReadonlyArray<Write>): { rows: Array<object>; changes: Array<object> } => {
-  const rows = new Map<string, object>()
+const rowsAndChanges = (writes: ReadonlyArray<Write>): { rows: Array<JournalRow>; changes: Array<object> } => {
+  const rows = new Map<string, JournalRow & Fence>()
   const changes = new Map<string, object>()
   for (const write of writes) {
     const { change, epoch, run } = write
@@ -53,18 +56,25 @@ export const postgresWriter = (database: Database): Writer => {
       ? sql`seq = ${String(fences[0]!.run)}::bigint`
       : sql`seq = ANY(${`{${fences.map(({ run }) => run).join(",")}}`}::bigint[])`
 
+  // A large text always comes alone. As a parameter of its own, it is not escaped and parsed a second time.
+  const asJson = <Row extends object>(rows: ReadonlyArray<Row>, field: keyof Row & string): JsonRows =>
+    rows.length === 1
+      ? { json: JSON.stringify([{ ...rows[0], [field]: null }]), text: sql`${rows[0]![field]}::text` }
+      : { json: JSON.stringify(rows), text: sql.literal(field) }
+
   const insertRuns = (given: ReadonlyArray<NewRun>, bytes: number, isJoined: boolean): ReturnType<Writer["insert"]> => {
+    const { json, text: request } = asJson(given, "request")
     const addTags = sql`, tagged AS (
       INSERT INTO ${table("tags")} (run, started_at, name, value)
       SELECT DISTINCT seq, started_at, key, value FROM inserted JOIN given USING (id), json_each_text(tags::json))`
     const statement = sql<{ readonly seq: bigint; readonly id: string }>`
-      WITH given AS (SELECT * FROM json_to_recordset(${JSON.stringify(given)}::json) AS g (${sql.literal(newRecord)})),
+      WITH given AS (SELECT * FROM json_to_recordset(${json}::json) AS g (${sql.literal(newRecord)})),
       inserted AS (
         INSERT INTO ${runs} (${sql.literal(newFields)}) SELECT ${sql.literal(newFields)} FROM given
         ON CONFLICT DO NOTHING RETURNING seq, id),
       requests AS (
         INSERT INTO ${journal} (run, n, name, entry)
-        SELECT DISTINCT ON (seq) seq, ${requestRow}, '', request FROM inserted JOIN given USING (id))
+        SELECT DISTINCT ON (seq) seq, ${requestRow}, '', ${request} FROM inserted JOIN given USING (id))
       ${given.some(({ tags }) => tags !== null) ? addTags : sql.literal("")}
       SELECT seq, id ${isJoined ? sql.literal("") : sql`, ${flushed}`} FROM inserted`
     return Effect.map(commitPrepared(statement, bytes), (inserted) => {
@@ -82,10 +92,11 @@ export const postgresWriter = (database: Database): Writer => {
   const writeOwned = (writes: ReadonlyArray<Write>, bytes: number): Query<ReadonlyArray<Fence>> => {
     const { changes, rows } = rowsAndChanges(writes)
     for (const { run } of writes) newestRun = Math.max(newestRun, run)
+    const { json, text: entry } = asJson(rows, "entry")
     const addRows = sql`, added AS (
       INSERT INTO ${journal} AS j (run, n, name, began, entry)
-      SELECT run, n, name, began, entry
-      FROM json_to_recordset(${JSON.stringify(rows)}::json)
+      SELECT run, n, name, began, ${entry}
+      FROM json_to_recordset(${json}::json)
         AS e (run bigint, epoch int, n int, name text, began float8, entry text)
       JOIN locked USING (run, epoch)
       ${sql.literal(onJournalConflict)})`
