@@ -36,7 +36,7 @@ const ordinaryDay = Effect.gen(function* () {
     yield* Durable.start(overdue, { id: "late-2", customer: "jo", pence, due: DateTime.toDate(now) })
   )
   // The renewal has done all that it can once it waits for the three customers whose cards have expired.
-  const renewal = yield* Durable.triggerSchedule(monthly.name)
+  const renewal = yield* Effect.flatMap(Durable.triggerSchedule(monthly.name), Effect.fromOption)
   yield* Effect.repeat(Durable.list({ parent: renewal, workflow: overdue.name, status: "waiting" }), {
     until: (chased) => chased.length === 3,
     schedule: Schedule.spaced("200 millis"),

@@ -33,7 +33,7 @@ const answer = <A>(invoice: string, signal: Signal.Signal<string, A>, value: A) 
   )
 
 const renew = Effect.gen(function* () {
-  const id = yield* Durable.triggerSchedule(monthly.name)
+  const id = yield* Effect.flatMap(Durable.triggerSchedule(monthly.name), Effect.fromOption)
   const month = monthOf(new Date())
   // Of the three customers whose cards have expired, one sends a new card, one cancels and one says nothing.
   const answers = [answer(`${month}-90`, cardUpdated, { token: "mastercard" }), answer(`${month}-140`, cancelled, {})]

@@ -14,7 +14,7 @@ import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
 import { inProcess } from "./inProcess.ts"
 import { encoderOf, toJson } from "./json.ts"
-import { inputOf, load, servicesOf } from "./module.ts"
+import { inputOf, load, loadWorkflow, loadWorkflows, servicesOf, versionOf, workModule } from "./module.ts"
 import { Screen } from "./screen.ts"
 import { openSource, withDigest } from "./source.ts"
 import { plural } from "./tally.ts"
@@ -105,11 +105,12 @@ export const explain: Subcommand<"explain"> = Command.make(
 export const graph: Subcommand<"graph"> = Command.make(
   "graph",
   {
-    module: flags.module,
+    module: workModule,
+    workflow: flags.workflow,
     direction: flags.optional(Flag.Literals("direction", ["down", "right"]), "Default down.")
   },
-  Effect.fnUntraced(function* ({ direction, module }) {
-    const { definition } = yield* load(module)
+  Effect.fnUntraced(function* ({ direction, module, workflow }) {
+    const definition = yield* loadWorkflow(module, workflow)
     const { print } = yield* Screen
     print(Diagram.mermaid(definition, { direction }).trimEnd())
   })
@@ -119,21 +120,28 @@ export const graph: Subcommand<"graph"> = Command.make(
 export const check: Subcommand<"check"> = Command.make(
   "check",
   {
-    module: flags.module,
+    module: workModule,
+    workflow: flags.workflow,
     provided: Flag.String("provided").pipe(
       Flag.withDescription("A key that is there from the start, beside the input's fields. It may be repeated."),
       Flag.atLeast(0)
     )
   },
-  Effect.fnUntraced(function* ({ module, provided }) {
-    const { definition } = yield* load(module)
+  Effect.fnUntraced(function* ({ module, provided, workflow }) {
+    const definitions = yield* loadWorkflows(module, workflow)
     const { print } = yield* Screen
-    const { errors, warnings } = yield* Effect.try({
-      try: () => Check.run(definition, { provided }),
-      catch: (error) => cannotStart((error as Error).message)
-    })
-    for (const { message, severity } of [...errors, ...warnings]) print(printable(`${severity}: ${message}`))
-    print(printable(`${definition.name}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
-    if (errors.length > 0) return yield* new Quit({ code: codes.failed })
+    let isSound = true
+    for (const definition of definitions) {
+      const { errors, warnings } = yield* Effect.try({
+        try: () => Check.run(definition, { provided }),
+        catch: (error) => cannotStart((error as Error).message)
+      })
+      const hasVersions = definitions.filter(({ name }) => name === definition.name).length > 1
+      const label = hasVersions ? `${definition.name}, version ${versionOf(definition)}` : definition.name
+      for (const { message, severity } of [...errors, ...warnings]) print(printable(`${severity}: ${message}`))
+      print(printable(`${label}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
+      if (errors.length > 0) isSound = false
+    }
+    if (!isSound) return yield* new Quit({ code: codes.failed })
   })
 ).pipe(Command.withDescription("Check that each step's required keys are provided before it. Nothing runs."))

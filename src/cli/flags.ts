@@ -45,6 +45,12 @@ export const module: Argument.Argument<string> = Argument.String("module").pipe(
   Argument.withDescription("A .ts or .js module whose default export is a workflow or a policy.")
 )
 
+/** `--workflow`, for a module that has several. */
+export const workflow: Flag.Flag<string | undefined> = optional(
+  Flag.String("workflow"),
+  "Which of the module's workflows. By default, its default export."
+)
+
 /** `<file>`. */
 export const file: Argument.Argument<string> = Argument.String("file").pipe(
   Argument.withDescription("A CSV, TSV, JSON or NDJSON file, or - for standard input.")

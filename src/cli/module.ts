@@ -48,30 +48,33 @@ const importModule = (path: string): Effect.Effect<Exported, Quit> =>
 const layerOf = (path: string, { layer = Layer.empty }: Exported): Effect.Effect<Loaded["layer"], Quit> =>
   Layer.isLayer(layer) ? Effect.succeed(layer as never) : cannotStart(`The "layer" export of ${path} must be a Layer`)
 
-/** Imports a module, and checks its exports. */
-export const load: (path: string) => Effect.Effect<Loaded, Quit> = Effect.fnUntraced(function* (path) {
-  const exported = yield* importModule(path)
-  const plan = planOf(exported.default)
-  if (plan === undefined) {
-    const name = Object.keys(exported).find((name) => planOf(exported[name]) !== undefined)
-    const hint = name === undefined ? "" : `: add "export default ${name}"`
-    return yield* cannotStart(`${path} must have a workflow or a policy as its default export${hint}`)
+const defaultOf: (path: string, exported: Exported) => Effect.Effect<Loaded, Quit> = Effect.fnUntraced(
+  function* (path, exported) {
+    const plan = planOf(exported.default)
+    if (plan === undefined) {
+      const name = Object.keys(exported).find((name) => planOf(exported[name]) !== undefined)
+      const hint = name === undefined ? "" : `: add "export default ${name}"`
+      return yield* cannotStart(`${path} must have a workflow or a policy as its default export${hint}`)
+    }
+    return { path, plan, definition: exported.default as never, layer: yield* layerOf(path, exported) }
   }
-  return { path, plan, definition: exported.default as never, layer: yield* layerOf(path, exported) }
-})
+)
+
+/** Imports a module, and checks its exports. */
+export const load = (path: string): Effect.Effect<Loaded, Quit> =>
+  Effect.flatMap(importModule(path), (exported) => defaultOf(path, exported))
 
 /** Any workflow or policy of a module. */
 export type AnyWorkflow = Loaded["definition"]
 
 /** What a module exports for a worker. */
 export interface WorkModule extends Pick<Loaded, "path" | "layer"> {
-  readonly byDefault: AnyWorkflow | undefined
   /** Its `workflows` export, and its default one. */
   readonly workflows: ReadonlyArray<AnyWorkflow>
   readonly schedules: ReadonlyArray<Schedule<AnyWorkflow>>
 }
 
-/** `<module>`, for the commands that use `loadWork`. */
+/** `<module>`, for the commands that take several workflows. */
 export const workModule: Argument.Argument<string> = Argument.String("module").pipe(
   Argument.withDescription('A .ts or .js module that exports "workflows", "schedules", or a workflow as its default.')
 )
@@ -79,23 +82,59 @@ export const workModule: Argument.Argument<string> = Argument.String("module").p
 const isWorkflow = (value: unknown): value is AnyWorkflow => planOf(value) !== undefined
 const isSchedule = (value: unknown): value is Schedule<AnyWorkflow> => hasTypeId(value, ScheduleId)
 
+const workOf: (path: string, exported: Exported) => Effect.Effect<WorkModule, Quit> = Effect.fnUntraced(
+  function* (path, exported) {
+    const { schedules = [], workflows: listed = [] } = exported
+    if (!Array.isArray(listed) || !listed.every(isWorkflow)) {
+      return yield* cannotStart(`The "workflows" export of ${path} must be an array of workflows and policies`)
+    }
+    if (!Array.isArray(schedules) || !schedules.every(isSchedule)) {
+      return yield* cannotStart(`The "schedules" export of ${path} must be an array of what Durable.schedule gives`)
+    }
+    const byDefault = isWorkflow(exported.default) ? exported.default : undefined
+    const workflows = [...new Set(byDefault ? [byDefault, ...listed] : listed)]
+    if (workflows.length + schedules.length === 0) {
+      return yield* cannotStart(`${path} must export "workflows", "schedules", or a workflow or policy as its default`)
+    }
+    return { path, workflows, schedules, layer: yield* layerOf(path, exported) }
+  }
+)
+
 /** Imports a module that may have several workflows and schedules, and checks its exports. */
-export const loadWork: (path: string) => Effect.Effect<WorkModule, Quit> = Effect.fnUntraced(function* (path) {
+export const loadWork = (path: string): Effect.Effect<WorkModule, Quit> =>
+  Effect.flatMap(importModule(path), (exported) => workOf(path, exported))
+
+/** Imports a module, and gives its workflows of a name. Without one, it gives its default export, or else all. */
+export const loadWorkflows: (
+  path: string,
+  name: string | undefined
+) => Effect.Effect<ReadonlyArray<AnyWorkflow>, Quit> = Effect.fnUntraced(function* (path, name) {
   const exported = yield* importModule(path)
-  const { schedules = [], workflows: listed = [] } = exported
-  if (!Array.isArray(listed) || !listed.every(isWorkflow)) {
-    return yield* cannotStart(`The "workflows" export of ${path} must be an array of workflows and policies`)
+  const isForWorker = "workflows" in exported || "schedules" in exported
+  if (name === undefined && (isWorkflow(exported.default) || !isForWorker)) {
+    return [(yield* defaultOf(path, exported)).definition]
   }
-  if (!Array.isArray(schedules) || !schedules.every(isSchedule)) {
-    return yield* cannotStart(`The "schedules" export of ${path} must be an array of what Durable.schedule gives`)
-  }
-  const byDefault = isWorkflow(exported.default) ? exported.default : undefined
-  const workflows = [...new Set(byDefault ? [byDefault, ...listed] : listed)]
-  if (workflows.length + schedules.length === 0) {
-    return yield* cannotStart(`${path} must export "workflows", "schedules", or a workflow or policy as its default`)
-  }
-  return { path, byDefault, workflows, schedules, layer: yield* layerOf(path, exported) }
+  const { schedules, workflows } = yield* workOf(path, exported)
+  const all = [...new Set([...workflows, ...schedules.map(({ workflow }) => workflow)])]
+  const named = all.filter((workflow) => name === undefined || workflow.name === name)
+  return named.length > 0 ? named : yield* mustNameOne(path, all)
 })
+
+const mustNameOne = (path: string, workflows: ReadonlyArray<AnyWorkflow>): Quit => {
+  const names = new Set(workflows.map(({ name }) => JSON.stringify(name)))
+  return cannotStart(`--workflow must name one of those in ${path}: ${[...names].join(", ")}`)
+}
+
+/** The version of a workflow. */
+export const versionOf = (workflow: AnyWorkflow): number => planOf(workflow)!.contract.version ?? 1
+
+/** Like `loadWorkflows`, for a command that takes one. Of several versions it gives the highest. */
+export const loadWorkflow: (path: string, name: string | undefined) => Effect.Effect<AnyWorkflow, Quit> =
+  Effect.fnUntraced(function* (path, name) {
+    const workflows = yield* loadWorkflows(path, name)
+    const latest = workflows.toSorted((a, b) => versionOf(b) - versionOf(a))[0]!
+    return workflows.every((other) => other.name === latest.name) ? latest : yield* mustNameOne(path, workflows)
+  })
 
 /** The Schema that reads the module's records. */
 export const inputOf = ({ path, plan }: Loaded): Effect.Effect<Schema.Codec<unknown, unknown>, Quit> =>

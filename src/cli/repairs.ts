@@ -54,7 +54,9 @@ const kinds: ReadonlyArray<Kind> = [
     action: "abandon",
     name: "abandon",
     done: "abandoned",
-    description: "End a held or stuck run as cancelled. The step under way is left as it is, and the rest is undone.",
+    description:
+      "End a held or stuck run as cancelled, and undo all but the step under way. " +
+      "A held run that has ended keeps its outcome, and only gives up the work that it had left.",
     narrow: (given) => ({ ...given, onHold: given.onHold ?? (given.status === undefined ? true : undefined) })
   }
 ]
@@ -106,7 +108,7 @@ const handle = Effect.fnUntraced(function* (durable: typeof Durable, { action }:
 })
 
 const childAdvice = (parent: string): string =>
-  `it is a child of the run ${parent}, whose retry starts a new child unless its workflow has a key, so retrying both can do its work twice`
+  `it is a child of the run ${parent}, which does not go on when only its child is retried. If that run failed too, retry it, which retries this child as well`
 
 const repairOne: (durable: typeof Durable, kind: Kind, target: Durable.Target, settings: Settings) => Work =
   Effect.fnUntraced(function* (durable, kind, target, { acts, json }) {
@@ -127,7 +129,7 @@ const repairAll: (durable: typeof Durable, kind: Kind, given: Filter, limit: num
     for (const run of runs) {
       const isChild = kind.action === "retry" && run.parent !== undefined && given.parent === undefined
       const tried = isChild
-        ? Result.fail(`${childAdvice(run.parent)}. To retry children, give --parent`)
+        ? Result.fail(`${childAdvice(run.parent)}. To retry only children, give --parent`)
         : yield* Effect.map(handle(durable, kind, run.id, acts), Result.succeed).pipe(
             Effect.catchTags({
               RepairRefused: ({ why }) => Effect.succeed(Result.fail(why)),

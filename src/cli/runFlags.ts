@@ -58,9 +58,22 @@ export type Filter = Omit<ListOptions, "limit" | "after">
 /** A flag for each filter of `Durable.list`. */
 export const filter: { readonly [K in keyof Filter]-?: Flag.Flag<Filter[K]> } = {
   workflow: flags.optional(Flag.String("workflow"), "Only the runs of the workflow or policy with this name."),
+  // `--version` is the command's own.
+  version: flags.optional(
+    Flag.filter(
+      Flag.Int("workflow-version"),
+      (n) => n >= 0,
+      () => "a whole number from 0"
+    ),
+    "Only the runs that began under this version of their workflow."
+  ),
   status: flags.optional(
     Flag.Literals("status", ["running", "waiting", "succeeded", "failed", "cancelled"]),
     "Only the runs that stand so. A rejection counts as succeeded."
+  ),
+  settled: flags.optional(
+    Flag.map(Flag.Boolean("unsettled"), (unsettled) => !unsettled),
+    "Only the runs that have not ended, or have work left after their end."
   ),
   key: flags.optional(Flag.String("key"), "Only the runs with this key."),
   tags: tags("Only the runs with this tag."),

@@ -31,6 +31,7 @@ export const runJson = (run: Run): object => ({
   status: run.status,
   startedAt: iso(run.startedAt),
   endedAt: run.endedAt === undefined ? undefined : iso(run.endedAt),
+  settled: run.settled,
   waits: run.waits.map(({ child, path, signal, until }) => ({
     path,
     signal,

@@ -49,8 +49,12 @@ const resume = Command.make("resume", oneSchedule, ({ db, name }) =>
 ).pipe(Command.withDescription("Let a paused schedule go on from its next tick."))
 
 const trigger = Command.make("trigger", oneSchedule, ({ db, name }) =>
-  onDatabase(db, (durable) => Effect.map(durable.triggerSchedule(name), (id) => [id]))
-).pipe(Command.withDescription("Add a tick now, and print the id that a worker will give its run."))
+  onDatabase(db, (durable) =>
+    Effect.as(durable.triggerSchedule(name), [
+      printable(`Triggered ${JSON.stringify(name)}. "schedules list" shows its run once a worker has started it.`)
+    ])
+  )
+).pipe(Command.withDescription("Add a tick now, for a worker to start its run."))
 
 /** `schedules` and its subcommands. */
 export const schedules: Subcommand<"schedules"> = Command.make("schedules").pipe(

@@ -7,26 +7,13 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import { type Plan, planOf } from "../workflow/front.ts"
 import type { Subcommand } from "./commands.ts"
-import { cannotStart, type Quit } from "./exit.ts"
+import { cannotStart } from "./exit.ts"
 import * as flags from "./flags.ts"
 import { jsonLine } from "./json.ts"
-import { type AnyWorkflow, loadWork, workModule, type WorkModule } from "./module.ts"
+import { loadWorkflow, workModule } from "./module.ts"
 import { moment, tags } from "./runFlags.ts"
 import { runJson } from "./runText.ts"
 import { onDatabase } from "./stored.ts"
-
-const versionOf = (workflow: AnyWorkflow): number => planOf(workflow)!.contract.version ?? 1
-
-/** The highest version of the workflow with a name, or else the default export, or else the only one. */
-const choose = (loaded: WorkModule, name: string | undefined): Effect.Effect<AnyWorkflow, Quit> => {
-  if (name === undefined && loaded.byDefault) return Effect.succeed(loaded.byDefault)
-  const all = [...loaded.workflows, ...loaded.schedules.map(({ workflow }) => workflow)]
-  const names = [...new Set(all.map((workflow) => workflow.name))]
-  const wanted = name ?? (names.length === 1 ? names[0] : undefined)
-  const [latest] = all.filter((workflow) => workflow.name === wanted).sort((a, b) => versionOf(b) - versionOf(a))
-  const listed = names.map((each) => JSON.stringify(each)).join(", ")
-  return latest ? Effect.succeed(latest) : cannotStart(`--workflow must name one of those in ${loaded.path}: ${listed}`)
-}
 
 // No message repeats the text, which may hold a secret.
 const requestOf = Effect.fnUntraced(function* ({ contract, name }: Plan, text: string | undefined) {
@@ -48,10 +35,7 @@ export const start: Subcommand<"start"> = Command.make(
     db: flags.db,
     module: workModule,
     request: Argument.String("request").pipe(Argument.withDescription("The request, as JSON."), Argument.optional),
-    workflow: flags.optional(
-      Flag.String("workflow"),
-      "Which of the module's workflows. By default, its default export."
-    ),
+    workflow: flags.workflow,
     options: {
       key: flags.optional(Flag.String("key"), "In place of the workflow's own key. One key gives one run."),
       tags: tags("A tag to find the run by."),
@@ -64,7 +48,7 @@ export const start: Subcommand<"start"> = Command.make(
     json: flags.json("Print the run as JSON, in place of its id.")
   },
   Effect.fnUntraced(function* ({ db, json, module, options, request: text, workflow }) {
-    const definition = yield* choose(yield* loadWork(module), workflow)
+    const definition = yield* loadWorkflow(module, workflow)
     const request = yield* requestOf(planOf(definition)!, Option.getOrUndefined(text))
     yield* onDatabase(
       db,

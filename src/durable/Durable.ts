@@ -122,7 +122,11 @@ const checkStatus = (what: string, status: string | undefined, known: ReadonlyAr
 /** Which runs to list. */
 export interface ListOptions {
   readonly workflow?: string | undefined
+  /** Only the runs that began under this version. Beside `settled: false` it is quick however many runs have ended. */
+  readonly version?: number | undefined
   readonly status?: Run["status"] | undefined
+  /** With `false`, only the runs that have not ended, or have work left after their end. */
+  readonly settled?: boolean | undefined
   readonly key?: string | number | undefined
   /** Only the runs that have all of these. */
   readonly tags?: Readonly<Record<string, string>> | undefined
@@ -140,6 +144,22 @@ export interface ListOptions {
   readonly after?: Pick<Run, "id" | "startedAt"> | undefined
 }
 
+const listOptionNames = [
+  "workflow",
+  "version",
+  "status",
+  "settled",
+  "key",
+  "tags",
+  "onHold",
+  "rollbackFailed",
+  "parent",
+  "from",
+  "to",
+  "limit",
+  "after"
+]
+
 const timeOf = (option: string, time: unknown): number | undefined => {
   const millis = time === undefined ? undefined : millisOf(time)
   if (Number.isNaN(millis)) throw new RangeError(`Durable.list: ${option} must be a valid Date or a DateTime`)
@@ -148,11 +168,11 @@ const timeOf = (option: string, time: unknown): number | undefined => {
 
 /** Lists runs, newest first. */
 export const list = (options: ListOptions = {}): Effect.Effect<ReadonlyArray<Run>, StoreError, Durable> => {
-  const filters = ["workflow", "status", "key", "tags", "onHold", "rollbackFailed", "parent", "from", "to"]
-  knownOptions("Durable.list", options, [...filters, "limit", "after"])
+  knownOptions("Durable.list", options, listOptionNames)
   const { status, ...rest } = options
   checkStatus("Durable.list", status, ["running", "waiting", ...endings])
   const limit = wholeNumber("Durable.list: limit", options.limit ?? 100)
+  if (options.version !== undefined) wholeNumber("Durable.list: version", options.version, 0)
   const key = options.key === undefined ? undefined : String(options.key)
   const [from, to] = [timeOf("from", options.from), timeOf("to", options.to)]
   if (Object.values(options.tags ?? {}).some((value) => typeof value !== "string")) {
@@ -222,6 +242,7 @@ export const prune = (options: PruneOptions): Effect.Effect<number, StoreError, 
   return Service.use((client) => client.prune({ olderThan: age, workflow, state: status, keepFailedRollbacks }))
 }
 
+/** A repair, which is refused for a run that is in no state for it. */
 type Repairing<A = void> = Effect.Effect<A, RepairRefused | RunNotFound | StoreError, Durable>
 
 /** Lets a run that is on hold go on. The step that stopped it runs again, with the same idempotency key. */
@@ -239,6 +260,9 @@ export const retry = (run: Target): Repairing => Service.use((client) => client.
 /**
  * Ends as cancelled a run that is on hold, or that a cancel has not stopped. The step under way is not called again
  * and not undone, and its outcome is recorded as unknown. The rest is undone.
+ *
+ * A held run that has ended already, as when an `afterSuccess` step failed, keeps its outcome and nothing is undone. The
+ * work that it had left is given up, and it is settled.
  */
 export const abandon = (run: Target): Repairing => Service.use((client) => client.repair(run, "abandon"))
 
@@ -254,6 +278,7 @@ export const preview = (run: Target, action: Action): Repairing<Preview> => {
   return Service.use((client) => client.preview(run, action))
 }
 
+/** The request of the workflow `W`. */
 type RequestOf<W> = W extends Runnable<infer Request, unknown, unknown, unknown> ? Request : never
 
 /** Makes a schedule, for the `schedules` of a durable Layer. `request` makes each run's request from its tick's time. */
@@ -271,6 +296,7 @@ export const schedules: Effect.Effect<ReadonlyArray<ScheduleState>, StoreError, 
   (client) => client.schedules
 )
 
+/** Something that is done to a schedule, by its name. */
 type OnSchedule<A = void> = Effect.Effect<A, ScheduleNotFound | StoreError, Durable>
 
 /** Stops a schedule's ticks on every runner. Those that pass meanwhile are not made up for. */
@@ -280,11 +306,13 @@ export const pauseSchedule = (name: string): OnSchedule => Service.use((client) 
 export const resumeSchedule = (name: string): OnSchedule => Service.use((client) => client.resumeSchedule(name))
 
 /**
- * Adds a tick now, even if the schedule is paused or its last run has not ended, and gives the id for its run. The run
- * is stored at once if this process has the schedule, and otherwise within a second by a runner that does.
+ * Adds a tick now, even if the schedule is paused or its last run has not ended. A process that has the schedule stores
+ * the run at once and gives its id, which is that of an earlier run if the request's key has one. It gives `None` if the
+ * request fails. So does any other process, and a transaction: these leave the tick to a runner. `schedules` then has
+ * the `lastRun` or the `problem`.
  */
-export const triggerSchedule = (name: string): OnSchedule<string> =>
-  Service.use((client) => client.triggerSchedule(name))
+export const triggerSchedule = (name: string): OnSchedule<Option.Option<string>> =>
+  Service.use((client) => Effect.map(client.triggerSchedule(name), Option.fromUndefinedOr))
 
 /** The options of `layerMetrics`. */
 export interface MetricsOptions {

@@ -10,6 +10,7 @@ import type { TestClock } from "effect/testing/TestClock"
 import { type Background, layer as backgroundLayer } from "../workflow/Background.ts"
 import { type Receiver, type Runnable, Sender } from "../workflow/front.ts"
 import { makeClient } from "./client/client.ts"
+import type { StartTick } from "./client/schedules.ts"
 import { DefinitionRefused, StoreError } from "./errors.ts"
 import type { Limits, RunnerOptions } from "./options.ts"
 import { checkDefinitions, definitionsFor, openRegistry } from "./registry.ts"
@@ -17,6 +18,7 @@ import type { Definition } from "./replay/definition.ts"
 import type { Join } from "./runner/membership.ts"
 import { machineClock } from "./runner/retrying.ts"
 import { type Runner, startRunner } from "./runner/runner.ts"
+import { startTick } from "./runner/scheduler.ts"
 import { catchUpOf, countingWrites, keepingUp } from "./runner/virtualTime.ts"
 import { startWatcher } from "./runner/watcher.ts"
 import { schedulesFor, type Settings } from "./schedule.ts"
@@ -110,7 +112,12 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
   const registry = yield* openRegistry(store, guard, execution?.definitions)
   let runner: Runner | undefined
   const watcher = yield* guard(startWatcher(store, explain, (run) => runner?.whereabouts(run) ?? "elsewhere"))
-  const client = makeClient({ store, guard, registry, watcher, limits, clock, runner: () => runner })
+  // `parts` is made below, before anyone is given a client that has schedules.
+  const startOwnTick: StartTick = (schedule, tick) => {
+    const settings = execution?.schedules.find(({ name }) => name === schedule)
+    return settings === undefined ? Effect.undefined : startTick(parts, settings, tick)
+  }
+  const client = makeClient({ store, guard, registry, watcher, limits, clock, runner: () => runner }, startOwnTick)
   const provided = Context.add(Context.make(Service, client), Sender, client)
   if (execution === undefined) return provided
 

@@ -68,6 +68,20 @@ export interface Registry {
 const digestOf = ({ name, outline, version }: Definition): Effect.Effect<string> =>
   digestOfText(JSON.stringify([name, version, outline]))
 
+// Such a run would say nothing until it is next due, which may be months after its version was dropped.
+const warnOfMissingVersions = Effect.fnUntraced(function* (store: Store, guard: Guard, own: Registry["definitions"]) {
+  const names = new Set(Array.from(own.values(), ({ name }) => name))
+  for (const { digest, version, workflow } of yield* guard(store.definitionsInUse)) {
+    if (own.has(digest) || !names.has(workflow)) continue
+    const name = JSON.stringify(workflow)
+    yield* Effect.logWarning(
+      `Version ${version} of ${name} has unsettled runs, and this runner lacks the definition that they began under. ` +
+        `They cannot go on here until it is among the workflows. To find them, use ` +
+        `Durable.list({ workflow: ${name}, version: ${version}, settled: false })`
+    )
+  }
+})
+
 /** Stores the definitions that a Layer executes. One that executes none stores each when it first starts a run of it. */
 export const openRegistry: (
   store: Store,
@@ -88,6 +102,7 @@ export const openRegistry: (
     yield* define(definition, digest)
     definitions.set(digest, definition)
   }
+  if (definitions.size > 0) yield* warnOfMissingVersions(store, guard, definitions)
 
   const digests = new WeakMap(Array.from(definitions, ([digest, definition]) => [definition, digest]))
   const admitNew = Effect.fnUntraced(function* (definition: Definition) {

@@ -16,7 +16,7 @@ export interface Timing {
   readonly cron: string
   /** Such as `"Europe/London"`. Default `"UTC"`. */
   readonly timeZone?: string | undefined
-  /** What a tick does while the schedule's last run has not ended. Default `"skip"`. */
+  /** What a tick does while the schedule's last run has not ended, as one on hold has not. Default `"skip"`. */
   readonly overlap?: "skip" | "allow" | undefined
   /** Which of the ticks that passed while no runner was up get a run. Default `"latest"`. */
   readonly missed?: "latest" | "all" | "none" | undefined

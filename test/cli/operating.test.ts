@@ -5,6 +5,7 @@ import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { CliOutput, Command } from "effect/cli"
 import { join } from "node:path"
+import { check, graph } from "../../src/cli/commands.ts"
 import { runs } from "../../src/cli/runs.ts"
 import { schedules } from "../../src/cli/schedules.ts"
 import { Screen } from "../../src/cli/screen.ts"
@@ -14,11 +15,11 @@ import { moduleAt, ndjson, until, workspace } from "./support.ts"
 
 const file = scratch()
 const billing = moduleAt("billing.ts")
-const switchyard = Command.make("switchyard").pipe(Command.withSubcommands([runs, schedules]))
+const switchyard = Command.make("switchyard").pipe(Command.withSubcommands([runs, schedules, graph, check]))
 
 /** Runs a command in this process, which is far quicker than starting one. */
 const commandOn =
-  (db: string) =>
+  (db?: string) =>
   async (...args: Array<string>) => {
     const [out, notes] = [[] as Array<string>, [] as Array<string>]
     const screen = {
@@ -28,7 +29,7 @@ const commandOn =
       ready: Effect.void
     } as Partial<Screen>
     const present = (event: any) => Effect.sync(() => notes.push(event.errors?.[0].message))
-    const exit = await Command.runWith(switchyard, { version: "0" })([...args, "--db", db]).pipe(
+    const exit = await Command.runWith(switchyard, { version: "0" })(db ? [...args, "--db", db] : args).pipe(
       Effect.provideService(Screen, screen as Screen),
       Effect.provide([
         NodeServices.layer,
@@ -165,11 +166,60 @@ it("shows holds, queueing and families, resumes and abandons, and does not retry
     yield* Effect.andThen(settled(top), settled(child))
     const previewed = (yield* cli("runs", "retry", "--to", "0 seconds", "--json")).json()
     expect(previewed).toMatchObject([
-      { id: child, status: "refused" },
+      { id: child, status: "refused", why: expect.stringMatching(`${top}.*retries this child as well`) },
       { id: top, status: "previewed" }
     ])
     expect(calls.filter((call) => call.startsWith("refund"))).toEqual(["refund b", "refund a"])
   })
+})
+
+it("lists by version what is not settled, and abandons an outbox without undoing its run", () => {
+  const undone: Array<string> = []
+  const v1 = Workflow.make("Join")
+    .step("register", () => {}, { undo: () => undone.push("register") })
+    .afterSuccess("mail", () => Effect.fail("no such address"))
+  const v2 = Workflow.make("Join", { version: 2 }).sleep("wait", "1 day")
+  return scene([v1, v2], function* (cli) {
+    const id = yield* Durable.start(v1, undefined)
+    yield* Durable.start(v2, undefined)
+    yield* eventually(Effect.map(Durable.list({ onHold: true }), (held) => held.length === 1))
+    const unsettled = cli("runs", "list", "--workflow", "Join", "--workflow-version", "1", "--unsettled", "--json")
+    expect((yield* unsettled).json()).toMatchObject([{ id, settled: false }])
+
+    expect((yield* cli("runs", "abandon", id)).out).not.toContain("undoes")
+    yield* settled(id)
+    expect([yield* Durable.status(id), undone, (yield* unsettled).json()]).toEqual(["succeeded", [], []])
+  })
+})
+
+it("names both workflows when a result is asked of the wrong one", () => {
+  const [ship, bill] = [Workflow.make("Ship"), Workflow.make("Bill")]
+  return scene([ship, bill], function* () {
+    const id = yield* Durable.start(ship, undefined)
+    const error = yield* Effect.flip(Durable.result(bill, id))
+    expect(error).toBeInstanceOf(Durable.RunNotFound)
+    expect({ ...error }).toEqual({ _tag: "RunNotFound", run: id })
+    expect(error.message).toBe(`There is no run "${id}" among the runs of "Bill": that is a run of "Ship"`)
+  })
+})
+
+it("draws and checks the workflows of a worker's module", async () => {
+  const [cli, versions] = [commandOn(), moduleAt("versions.ts")]
+  expect(await cli("check", billing)).toMatchObject({
+    code: 0,
+    out: "Collect: 0 errors, 0 warnings\nClose: 0 errors, 0 warnings"
+  })
+  expect((await cli("check", billing, "--workflow", "Close")).out).toBe("Close: 0 errors, 0 warnings")
+  expect(await cli("check", versions)).toMatchObject({
+    code: 1,
+    out: expect.stringMatching(/^error: .*"label".*\nShip, version 1: 1 error.*\nShip, version 2: 0 errors/)
+  })
+
+  expect((await cli("graph", versions)).out).toMatch(/^flowchart TD\n.*courier/s)
+  expect((await cli("graph", billing, "--workflow", "Close")).out).toMatch(/^flowchart TD\n.*books/s)
+  for (const args of [["graph"], ["graph", "--workflow", "Nope"], ["check", "--workflow", "Nope"]]) {
+    expect(await cli(...args, billing)).toMatchObject({ code: 2, notes: expect.stringContaining('"Collect", "Close"') })
+  }
 })
 
 it("refuses what makes no sense before it changes anything", () =>
@@ -207,10 +257,11 @@ it(
 
     expect((await cli("schedules", "list")).out).toMatch(/yearly +Close +0 3 29 2 \* +UTC +\d{4}-02-29T03:00:00Z/)
     await cli("schedules", "pause", "yearly")
-    const triggered = (await cli("schedules", "trigger", "yearly")).out
+    expect((await cli("schedules", "trigger", "yearly")).out).toContain('Triggered "yearly"')
     await until(() => log().includes("books"))
     // The schedule notes its run only after it has started it.
     await until(async () => (await cli("schedules", "list", "--json")).json()[0].lastRun)
+    const [{ id: triggered }] = (await cli("runs", "list", "--tag", "schedule=yearly", "--json")).json()
     expect((await cli("schedules", "list", "--json")).json()).toMatchObject([{ paused: true, lastRun: triggered }])
     await cli("schedules", "resume", "yearly")
     expect((await cli("schedules", "list", "--json")).json()).toMatchObject([{ paused: false }])

@@ -101,7 +101,7 @@ describe("in virtual time", () => {
       ])
       yield* Durable.pauseSchedule("ticks")
       yield* TestClock.adjust("60 days")
-      const id = yield* Durable.triggerSchedule("ticks")
+      const id = Option.getOrThrow(yield* Durable.triggerSchedule("ticks"))
       expect(Option.getOrThrow(yield* Durable.find(id)).tags).toEqual({ schedule: "ticks" })
       expect(yield* Durable.schedules).toMatchObject([{ paused: true, nextAt: undefined, lastRun: id }])
       yield* Durable.resumeSchedule("ticks")
@@ -136,6 +136,43 @@ describe("in virtual time", () => {
       yield* TestClock.adjust("1 hour")
       expect([(yield* Durable.schedules)[0]!.problem, (yield* Durable.list()).length]).toEqual([undefined, 1])
     }).pipe(Effect.provide(DurableSqlite.layerTest({ workflows: [], schedules: [schedule] })), Effect.provide(silent))
+  })
+
+  it.effect("a trigger gives the run that has its key, and none for a request that is refused", () => {
+    const close = Workflow.make<{ day: number; hour: number }>("Close", { key: ({ day }) => day })
+    const request = (at: Date) => ({ day: at.getUTCDate(), hour: at.getUTCHours() })
+    const schedules = [Durable.schedule("daily", close, { cron: "0 6 * * *", request })]
+    return Effect.gen(function* () {
+      yield* TestClock.adjust("390 minutes")
+      const [first] = yield* Durable.list()
+      expect(yield* Durable.triggerSchedule("daily")).toEqual(Option.some(first!.id))
+      yield* TestClock.adjust("1 hour")
+      expect(yield* Durable.triggerSchedule("daily")).toEqual(Option.none())
+      expect(yield* Durable.schedules).toMatchObject([
+        { lastRun: first!.id, problem: expect.stringContaining("another input") }
+      ])
+      expect(yield* Durable.list()).toHaveLength(1)
+    }).pipe(Effect.provide(DurableSqlite.layerTest({ workflows: [], schedules })), Effect.provide(silent))
+  })
+
+  it.effect("a schedule that a held run has stopped says so, until a tick has a run again", () => {
+    let isMended = false
+    const workflow = Workflow.make("Buggy", { onDefect: "hold" }).step("work", () =>
+      isMended ? Effect.void : Effect.die("a bug")
+    )
+    const schedules = [Durable.schedule("daily", workflow, { cron: "0 6 * * *" })]
+    return Effect.gen(function* () {
+      yield* TestClock.adjust("5 days")
+      const [{ lastRun, problem }] = yield* Durable.schedules
+      expect(problem).toBe(
+        `The tick at 1970-01-05T06:00:00.000Z was skipped: the run ${lastRun} was on hold, and so had not ended`
+      )
+      isMended = true
+      yield* Durable.resume(lastRun!)
+      yield* TestClock.adjust("1 day")
+      expect(yield* Durable.schedules).toMatchObject([{ problem: undefined }])
+      expect(yield* Durable.list({ status: "succeeded" })).toHaveLength(2)
+    }).pipe(Effect.provide(DurableSqlite.layerTest({ workflows: [], schedules })), Effect.provide(silent))
   })
 })
 
@@ -177,24 +214,85 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       Durable.schedules,
       ([it]) => it!.nextAt === newYear(-1) && ticks.length >= yearsAgo.length
     )
-    await runWith(runnerOn(db, options), until(caughtUp))
+    const [{ problem }] = await runWith(runnerOn(db, options), Effect.andThen(until(caughtUp), Durable.schedules))
     expect(ticks).toEqual(yearsAgo.map(newYear))
+    if (missed === "none") expect(problem).toContain(`missed its ticks from ${new Date(newYear(3)).toISOString()}`)
+  })
+
+  it("missed ticks that wait their turn behind a held run say so, once", async ({ expect }) => {
+    const workflow = Workflow.make("Buggy", { onDefect: "hold" }).step("work", () => Effect.die("a bug"))
+    const schedules = [Durable.schedule("yearly", workflow, { cron: "0 0 1 1 *", missed: "all" })]
+    const [db, logs] = [await kind.empty(), [] as Array<string>]
+    await runWith(runnerOn(db, { workflows: [], schedules }), Effect.void)
+    await Effect.runPromise(kind.query(db, `UPDATE switchyard_schedules SET next_at = ${Date.UTC(2020, 0, 1)}`))
+    const warned = () => logs.filter((line) => line.includes("has no run yet"))
+    const noticed = Effect.andThen(
+      until(() => warned().length > 0),
+      Effect.sleep(500)
+    )
+    const listed = await runWith(
+      runnerOn(db, { workflows: [], schedules }, logs),
+      Effect.andThen(noticed, Durable.schedules)
+    )
+    expect(listed).toMatchObject([{ problem: expect.stringMatching(/2021-01-01.*has no run yet.*on hold/) }])
+    expect(warned()).toHaveLength(1)
+  })
+
+  it("an old version's unsettled runs are listed, and a runner that lacks it warns at its start", async ({
+    expect
+  }) => {
+    const go = Signal.make("go", Schema.Null)
+    const v1 = Workflow.make("Trial").waitFor("wait", go, { deadline: "90 days" })
+    const v2 = Workflow.make<boolean>("Trial", { version: 2 }).afterSuccess("mail", () => Effect.fail("no address"))
+    const other = Workflow.make("Other").waitFor("wait", go, { deadline: "90 days" })
+    const db = await kind.empty()
+    const ids = (options: Durable.ListOptions) =>
+      Effect.map(Durable.list(options), (runs) => runs.map(({ id }) => id).sort())
+    const test = Effect.gen(function* () {
+      const waiting = yield* Durable.start(v1, undefined, { tags: { plan: "pro" } })
+      const ended = yield* Durable.start(v1, undefined, { tags: { plan: "pro" } })
+      const unrelated = yield* Durable.start(other, undefined)
+      const unsent = yield* Durable.start(v2, true)
+      yield* Signal.send(go, ended, null)
+      yield* Durable.result(v2, unsent)
+      yield* until(Effect.map(ids({ settled: true }), (settled) => settled.length > 0))
+
+      expect(yield* ids({ workflow: "Trial", version: 1, settled: false })).toEqual([waiting])
+      expect(yield* ids({ workflow: "Trial", version: 1 })).toEqual([waiting, ended].sort())
+      expect(yield* ids({ settled: true })).toEqual([ended])
+      expect(yield* ids({ settled: false })).toEqual([waiting, unrelated, unsent].sort())
+      expect(yield* ids({ settled: false, status: "succeeded" })).toEqual([unsent])
+      expect(yield* ids({ settled: false, version: 1, tags: { plan: "pro" } })).toEqual([waiting])
+      expect(yield* ids({ settled: false, version: 3 })).toEqual([])
+      const [first, second] = yield* Durable.list({ settled: false })
+      expect(yield* ids({ settled: false, after: first, limit: 1 })).toEqual([second!.id])
+    })
+    await runWith(runnerOn(db, { workflows: [v1, v2, other] }), test)
+    expect(() => Durable.list({ version: "1" as never })).toThrow(/version must be/)
+
+    const warningsWith = async (...workflows: Array<typeof v1 | typeof v2>) => {
+      const logs: Array<string> = []
+      await runWith(runnerOn(db, { workflows }, logs), Effect.void)
+      return logs.filter((line) => line.includes("unsettled runs"))
+    }
+    expect(await warningsWith(v1, v2)).toEqual([])
+    expect(await warningsWith(v2)).toEqual([expect.stringMatching(/^Warn: Version 1 of "Trial" has unsettled runs/)])
   })
 
   it("a client triggers it, and a changed expression takes effect", async ({ expect }) => {
     const { options, ticks } = ticking({ cron: "0 0 1 1 *" })
     const db = await kind.empty()
     await runWith(runnerOn(db, ticking({ cron: "0 0 1 6 *" }).options), Effect.void)
-    const id = await runWith(clientOn(db), Durable.triggerSchedule("ticks"))
+    expect(await runWith(clientOn(db), Durable.triggerSchedule("ticks"))).toEqual(Option.none())
     const listed = await runWith(
       runnerOn(db, options),
       Effect.andThen(
-        until(() => ticks.length === 1),
+        until(Effect.map(Durable.schedules, ([it]) => ticks.length === 1 && it!.lastRun !== undefined)),
         Durable.schedules
       )
     )
     expect(listed).toMatchObject([{ cron: "0 0 1 1 *", nextAt: Date.UTC(new Date().getUTCFullYear() + 1, 0, 1) }])
-    expect(await runWith(clientOn(db), Durable.list())).toMatchObject([{ id }])
+    expect(await runWith(clientOn(db), Durable.list())).toMatchObject([{ id: listed[0]!.lastRun }])
   })
 })
 

@@ -9,7 +9,7 @@ import { inspect, type Inspection } from "./inspection.ts"
 import { type ClientParts, findRow, getRow, type Stored } from "./parts.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
-import { makeSchedules, type Schedules } from "./schedules.ts"
+import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
 import { RunNotFound } from "../errors.ts"
@@ -65,7 +65,7 @@ const warnOfFailedRollbacks = (pruned: ReadonlyArray<Pruned>): Effect.Effect<voi
   )
 
 /** Makes a client. */
-export const makeClient = (parts: ClientParts): Client => {
+export const makeClient = (parts: ClientParts, startTick: StartTick): Client => {
   const { clock, guard, runner, store, watcher } = parts
   const now = (): number => clock.currentTimeMillisUnsafe()
   const start = makeStart(parts)
@@ -120,7 +120,7 @@ export const makeClient = (parts: ClientParts): Client => {
   return {
     ...makeEvents(parts),
     ...makeRepairs(parts),
-    ...makeSchedules(parts),
+    ...makeSchedules(parts, startTick),
     start,
     result,
     run,

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import type { Task } from "../../base/task.ts"
-import type { Target } from "../../workflow/front.ts"
+import { describeTarget, type Target } from "../../workflow/front.ts"
 import { RunCancelled, RunNotFound, StoreError } from "../errors.ts"
 import type { Ended } from "../replay/childHost.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -16,6 +16,13 @@ import { type ClientParts, getRow, type Stored } from "./parts.ts"
 
 /** Waits for a run to end, and ends as it did. */
 export type AwaitResult = (definition: Definition, run: Target) => Task
+
+// The error's own message would say that there is no such run, though there is.
+const ofAnotherWorkflow = (run: Target, { workflow }: RunRow, { name }: Definition): RunNotFound => {
+  const [wanted, actual] = [JSON.stringify(name), JSON.stringify(workflow)]
+  const message = `There is no ${describeTarget(run)} among the runs of ${wanted}: that is a run of ${actual}`
+  return Object.defineProperty(new RunNotFound({ run }), "message", { value: message })
+}
 
 /** Makes `result`. */
 export const makeResult = (parts: ClientParts): AwaitResult => {
@@ -52,7 +59,7 @@ export const makeResult = (parts: ClientParts): AwaitResult => {
   return Effect.fnUntraced(function* (definition, run) {
     const resident = typeof run === "string" ? runner()?.resident(run) : undefined
     const row = resident?.hasEnded === false ? resident.run.row : yield* getRow(parts, run)
-    if (row.workflow !== definition.name) return yield* new RunNotFound({ run })
+    if (row.workflow !== definition.name) return yield* ofAnotherWorkflow(run, row, definition)
     const caller = yield* Caller
     const ended = (yield* readEnding(row)) ?? (yield* caller?.withoutPlace(awaitEnding(row)) ?? awaitEnding(row))
     if (ended.state === "cancelled") return yield* new RunCancelled({ workflow: row.workflow, id: row.id })

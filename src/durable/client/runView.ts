@@ -19,7 +19,10 @@ export interface Run {
   readonly endedAt: number | undefined
   /** Whether it has ended, and its detached work too. Only then can it be pruned. */
   readonly settled: boolean
-  /** What a `waiting` run waits for: the first 100, if there are more. */
+  /**
+   * What a `waiting` run waits for: the first 100, if there are more. A wait with no deadline, as for a child, has the
+   * last moment that a `Date` can hold as its `until`: 8.64e15.
+   */
   readonly waits: ReadonlyArray<Wait>
   /** Whether it cannot go on until something is mended. `hold` says what. */
   readonly onHold: boolean

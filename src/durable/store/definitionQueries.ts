@@ -16,6 +16,9 @@ export interface DefinitionRow {
 /** What the digest of a definition settles. */
 export type Outlined = Omit<DefinitionRow, "masks">
 
+/** Which definition a row is of. */
+export type Identity = Pick<DefinitionRow, "digest" | "workflow" | "version">
+
 /** The queries. */
 export interface DefinitionQueries {
   readonly findDefinition: (digest: string) => Query<DefinitionRow | undefined>
@@ -26,6 +29,8 @@ export interface DefinitionQueries {
    * that a retry has reopened do not count, or one retry of an old run could keep a whole service from starting.
    */
   readonly conflictingOutline: (row: Outlined) => Query<string | undefined>
+  /** The definitions that have unsettled runs, by workflow and version. */
+  readonly definitionsInUse: Query<ReadonlyArray<Identity>>
 }
 
 /** Each try that fails means that another process has added to the masks. */
@@ -68,6 +73,16 @@ export const definitionQueries = ({ commit, read, sql, table }: Database): Defin
             LIMIT 1`
         ]),
         ([[row]]) => row?.outline
-      )
+      ),
+    // The order keeps a planner on the index, where it might hope to find such a run in the table's first pages.
+    definitionsInUse: Effect.map(
+      read([
+        sql<Identity>`SELECT digest, workflow, version FROM ${definitions} AS d
+          WHERE digest = (
+            SELECT definition FROM ${table("runs")} WHERE definition >= d.digest AND done = 0 ORDER BY definition LIMIT 1)
+          ORDER BY workflow, version`
+      ]),
+      ([rows]) => rows
+    )
   }
 }

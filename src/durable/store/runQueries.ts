@@ -10,7 +10,9 @@ export type Lookup = string | { readonly workflow: string; readonly key: string 
 /** Which runs to list. */
 export interface Selection {
   readonly workflow?: string | undefined
+  readonly version?: number | undefined
   readonly state?: State | undefined
+  readonly settled?: boolean | undefined
   /** As it is stored. */
   readonly key?: string | undefined
   readonly parent?: string | undefined
@@ -59,11 +61,14 @@ export const runQueries = ({ read, sql, table }: Database): RunQueries => {
 
   // `time` is the column of the start that the chosen index holds.
   const conditionsOf = (selection: Selection, time: Fragment): Array<Fragment> => {
-    const { after, from, key, onHold, outboxFailed, parent, rollbackFailed, to, workflow } = selection
+    const { after, from, key, onHold, outboxFailed, parent, rollbackFailed, settled, to, version, workflow } = selection
     const anyWorkflow = sql`SELECT workflow FROM ${table("definitions")}`
     const conditions = [
       key !== undefined && sql`run_key = ${key} AND r.workflow IN (${workflow ?? anyWorkflow})`,
       parent !== undefined && sql`parent = ${parent}`,
+      version !== undefined && sql`r.version = ${version}`,
+      // Adding 0 keeps a planner off the index of unsettled runs, unless that is to lead.
+      settled !== undefined && sql.literal(`done + 0 = ${settled ? 1 : 0}`),
       onHold !== undefined && sql.literal(`hold_reason IS ${onHold ? "NOT NULL" : "NULL"}`),
       outboxFailed !== undefined &&
         sql.literal(`coalesce(hold_reason, '') ${outboxFailed ? "=" : "<>"} 'AfterSuccess'`),
@@ -77,11 +82,12 @@ export const runQueries = ({ read, sql, table }: Database): RunQueries => {
 
   // Each state's newest runs come straight from an index, however many older ones there are.
   const pageByState = (selection: Selection): Fragment => {
-    const { limit, state, workflow } = selection
+    const { limit, settled, state, workflow } = selection
+    const possible = settled ? states.filter((each) => each !== "running" && each !== "waiting") : states
     const newest = sql`ORDER BY started_at DESC, id DESC LIMIT ${limit}`
     const conditions = conditionsOf(selection, sql`started_at`)
     if (workflow !== undefined) conditions.push(sql`workflow = ${workflow}`)
-    const parts = (state === undefined ? states : [state]).map(
+    const parts = (state === undefined ? possible : [state]).map(
       (each) => sql`SELECT * FROM (
         SELECT seq, started_at, id FROM ${runs} AS r WHERE ${sql.and([sql`state = ${each}`, ...conditions])} ${newest}
       ) AS part`
@@ -107,13 +113,32 @@ export const runQueries = ({ read, sql, table }: Database): RunQueries => {
     return sql`SELECT seq FROM ${source} WHERE ${sql.and(conditions)} ORDER BY ${time} DESC, id DESC LIMIT ${limit}`
   }
 
+  // The index of unsettled runs goes by definition, so this reads no settled run, and none of another version.
+  const pageOfUnsettled = (selection: Selection): Fragment => {
+    const { limit, state, version, workflow } = selection
+    const ofDefinition = [
+      ...(workflow === undefined ? [] : [sql`workflow = ${workflow}`]),
+      ...(version === undefined ? [] : [sql`version = ${version}`])
+    ]
+    const conditions = conditionsOf(selection, sql`started_at`)
+    if (state !== undefined) conditions.push(sql`state || '' = ${state}`)
+    return sql`SELECT seq FROM ${runs} AS r
+      WHERE done = 0 AND definition IN (SELECT digest FROM ${table("definitions")} WHERE ${sql.and(ofDefinition)})
+      AND ${sql.and(conditions)} ORDER BY started_at DESC, id DESC LIMIT ${limit}`
+  }
+
+  const pageOf = (selection: Selection): Fragment => {
+    const { key, onHold, parent, rollbackFailed, settled, tags = {} } = selection
+    const isNarrow = key !== undefined || parent !== undefined || onHold === true || rollbackFailed === true
+    if (isNarrow || Object.keys(tags).length > 0) return pageByFilter(selection, !isNarrow)
+    return settled === false ? pageOfUnsettled(selection) : pageByState(selection)
+  }
+
   const list: RunQueries["list"] = (selection) => {
-    const { key, onHold, parent, rollbackFailed, workflow } = selection
+    const { key, parent, workflow } = selection
     const tagTexts = Object.entries(selection.tags ?? {}).flat()
     if (hasNul(workflow, key, parent, ...tagTexts)) return Effect.succeed([])
-    const isNarrow = key !== undefined || parent !== undefined || onHold === true || rollbackFailed === true
-    const page = isNarrow || tagTexts.length > 0 ? pageByFilter(selection, !isNarrow) : pageByState(selection)
-    return select(sql`WHERE seq IN (${page}) ORDER BY started_at DESC, id DESC`)
+    return select(sql`WHERE seq IN (${pageOf(selection)}) ORDER BY started_at DESC, id DESC`)
   }
 
   return { find, findAll: (ids) => select(sql`WHERE ${sql.in("id", ids)}`), list }

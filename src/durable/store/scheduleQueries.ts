@@ -28,6 +28,19 @@ export interface Tick {
   readonly run: string
 }
 
+/** Why a tick has no run. */
+export interface Problem {
+  readonly problem: string
+}
+
+/** The tick that a schedule has claimed, if that has yet to get its run. */
+export const pendingTick = ({ pending_at, pending_run }: ScheduleRow): Tick | undefined =>
+  pending_run === null ? undefined : { at: pending_at!, run: pending_run }
+
+/** Why the last tick of a schedule has no run, if it has none. */
+export const problemOf = ({ problem }: ScheduleRow): string | undefined =>
+  problem === null ? undefined : (JSON.parse(problem) as string)
+
 /** The queries. Those that give a boolean give whether the row was still as the caller had read it. */
 export interface ScheduleQueries {
   readonly schedules: Query<ReadonlyArray<ScheduleRow>>
@@ -35,15 +48,12 @@ export interface ScheduleQueries {
   readonly putSchedule: (
     row: Pick<ScheduleRow, "name" | "workflow" | "cron" | "time_zone" | "next_at">
   ) => Query<unknown>
-  /** Moves a schedule on to `next`, and claims `tick` unless that is passed over. */
-  readonly advance: (row: ScheduleRow, next: number, tick: Tick | undefined) => Query<boolean>
+  /** Moves a schedule on to `next`, and either claims a tick or notes why one has no run. */
+  readonly advance: (row: ScheduleRow, next: number, tick: Tick | Problem) => Query<boolean>
   /** Claims a tick that is none of the schedule's own. */
   readonly trigger: (name: string, tick: Tick) => Query<boolean>
   /** Clears a claim, and notes its run or else the problem. */
-  readonly finishTick: (
-    row: ScheduleRow,
-    result: { readonly run: string } | { readonly problem: string }
-  ) => Query<boolean>
+  readonly finishTick: (name: string, tick: Tick, result: { readonly run: string } | Problem) => Query<boolean>
   readonly pauseSchedule: (name: string) => Query<boolean>
   readonly resumeSchedule: (name: string, next: number) => Query<boolean>
 }
@@ -58,6 +68,7 @@ export const scheduleQueries = ({ commit, read, sql, table }: Database): Schedul
     )
   const claiming = (tick: Tick | undefined): Fragment =>
     sql`pending_at = ${tick?.at ?? null}, pending_run = ${tick?.run ?? null}`
+  const noting = ({ problem }: Problem): Fragment => sql`problem = ${JSON.stringify(problem)}`
 
   return {
     schedules: Effect.map(read([sql<ScheduleRow>`SELECT * FROM ${schedules} ORDER BY name`]), ([rows]) => rows),
@@ -71,16 +82,13 @@ export const scheduleQueries = ({ commit, read, sql, table }: Database): Schedul
     advance: ({ last_run, name, next_at }, next, tick) =>
       update(
         name,
-        sql`next_at = ${next}, ${claiming(tick)}`,
+        sql`next_at = ${next}, ${"problem" in tick ? noting(tick) : claiming(tick)}`,
         sql`next_at = ${next_at} AND paused = 0 AND pending_run IS NULL AND coalesce(last_run, '') = ${last_run ?? ""}`
       ),
     trigger: (name, tick) => update(name, claiming(tick), sql`pending_run IS NULL`),
-    finishTick: ({ name, pending_run }, result) => {
-      const noted =
-        "run" in result
-          ? sql`last_run = ${result.run}, problem = NULL`
-          : sql`problem = ${JSON.stringify(result.problem)}`
-      return update(name, sql`${claiming(undefined)}, ${noted}`, sql`pending_run = ${pending_run}`)
+    finishTick: (name, tick, result) => {
+      const noted = "run" in result ? sql`last_run = ${result.run}, problem = NULL` : noting(result)
+      return update(name, sql`${claiming(undefined)}, ${noted}`, sql`pending_run = ${tick.run}`)
     },
     pauseSchedule: (name) => update(name, sql`paused = 1`, sql`paused = 0`),
     // By a clock that is behind, the next tick may be one that has had its run.

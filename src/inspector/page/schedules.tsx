@@ -21,7 +21,7 @@ const words: Readonly<Record<Action, readonly [label: string, verb: string, mean
   trigger: [
     "Run now",
     "Start a run now",
-    "One more run starts, even if the schedule is paused or its last has not ended."
+    "One more run starts, even if the schedule is paused or its last has not ended, unless its key has a run already."
   ]
 }
 
