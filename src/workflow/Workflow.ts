@@ -34,6 +34,7 @@ export interface LastPayload {
   readonly "~effect-switchyard/LastPayload": true
 }
 
+/** What a run gives: `A`, or without `returning` the last payload `P`. */
 type Success<P, A> = [A] extends [never] ? never : 0 extends 1 & A ? A : [A] extends [LastPayload] ? T.Flat<P> : A
 type Passes = void | Result.Result<unknown, unknown> | Effect.Effect<unknown, unknown, unknown>
 type Verdict = Passes | boolean | PromiseLike<unknown>
@@ -48,14 +49,24 @@ type Marked<P, K> = [K] extends [never] ? P : ([P] extends [void] ? unknown : P)
 type DefaultOptions<P> = Resilience.Options<unknown, P, T.Outcome<void>> &
   Pick<S.FailureOptions<unknown, P>, "continueOnFailure">
 
-interface BuildsWorkflow<Request, A, First, Raw> extends Builds {
-  readonly builder: Workflow<Request, this["payload"], A, this["error"], this["services"], First, Raw, this["exits"]>
+interface BuildsWorkflow<Request, A, First, Raw, Allowed> extends Builds {
+  readonly builder: Workflow<
+    Request,
+    this["payload"],
+    A,
+    this["error"],
+    this["services"],
+    First,
+    Raw,
+    this["exits"],
+    Allowed
+  >
 }
 
 /**
  * A workflow that takes a `Request`, has built the payload `P` so far, gives `A`, can fail with `E` and needs `R`.
  * `First` is the payload before any step, and `Raw` the encoded request that its input Schema decodes. `X` is what
- * its `exitIf` steps can give in place of `A`.
+ * its `exitIf` steps can give in place of `A`, and `Allowed` what its `success` Schema lets them give.
  */
 export interface Workflow<
   Request,
@@ -65,17 +76,18 @@ export interface Workflow<
   R = never,
   First = Request,
   Raw = never,
-  X = never
+  X = never,
+  Allowed = unknown
 >
   extends
-    Steps<BuildsWorkflow<Request, A, First, Raw>, P, E, R, X>,
+    Steps<BuildsWorkflow<Request, A, First, Raw, Allowed>, P, E, R, X, Allowed>,
     Runnable<Request | Raw, Success<P, A> | X, E, R>,
     S.Nestable<Request, ([A] extends [LastPayload] ? S.Whole<Request, P> : A) | X, E, R> {
   /** Tests the request before anything runs. Validations stop at the first that fails. */
   validate<Test extends Verdict = never>(
     name: string & NoInfer<M.Refusing<Test>>,
     test: (request: Request) => Test
-  ): Workflow<Request, P, A, E | TestError<Test>, R | S.Needs<Test>, First, Raw, X>
+  ): Workflow<Request, P, A, E | TestError<Test>, R | S.Needs<Test>, First, Raw, X, Allowed>
 
   /** Runs all of these validations, and fails with every error that they gave. */
   validateAll<Tests extends Record<string, (request: Request) => Verdict> & M.Checked>(
@@ -89,7 +101,8 @@ export interface Workflow<
     R | M.IfBodies<Tests, S.Needs<Returned<Tests[keyof Tests]>>>,
     First,
     Raw,
-    X
+    X,
+    Allowed
   >
 
   /**
@@ -107,13 +120,19 @@ export interface Workflow<
     R | S.Needs<Test> | Members<GateR>,
     First,
     Raw,
-    X
+    X,
+    Allowed
   >
 
   /** Makes the first payload, in place of the request. It comes before the steps. */
   init<Made extends T.Outcome<T.Patch>>(
     make: (request: Request) => Made,
-    options?: { readonly output?: S.Output<ValueOf<Made>>; readonly provides?: ReadonlyArray<string> }
+    options?: {
+      /** Schemas by which a durable run stores the fields that are not plain JSON. */
+      readonly output?: S.Output<ValueOf<Made>>
+      /** The fields that it makes, for `Check`. */
+      readonly provides?: ReadonlyArray<string>
+    }
   ): Workflow<
     Request,
     Marked<ValueOf<Made>, T.DefaultsOf<P>>,
@@ -122,7 +141,8 @@ export interface Workflow<
     R | S.Needs<Made>,
     ValueOf<Made>,
     Raw,
-    X
+    X,
+    Allowed
   >
 
   /** Gives every step these options, unless it sets its own or `false`. It comes before the steps. */
@@ -136,26 +156,27 @@ export interface Workflow<
     R | S.ServicesWith<O>,
     First,
     Raw,
-    X
+    X,
+    Allowed
   >
 
   /** Runs on every ending, after any undo, with the last good payload. Its failure is logged and changes nothing. */
   finally<Done extends T.Settled | M.Remedy["promise"]>(
     name: string,
     step: (payload: T.Flat<T.Merge<First, Partial<T.Changes<First, P>>>>, exit: Exit.Exit<unknown, unknown>) => Done
-  ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw, X>
+  ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw, X, Allowed>
 
-  /** Makes the run's result from the last payload. */
+  /** Makes the run's result from the last payload. The compiler does not hold it to a `success` Schema, but a durable run does. */
   returning<Made extends T.Settled | M.Remedy["promise"]>(
     select: (payload: T.Flat<P>) => Made
-  ): Workflow<Request, P, ValueOf<Made>, E | ErrorOf<Made>, R | S.Needs<Made>, First, Raw, X>
+  ): Workflow<Request, P, ValueOf<Made>, E | ErrorOf<Made>, R | S.Needs<Made>, First, Raw, X, Allowed>
 }
 
 /** Starts a workflow. With an `input` Schema, every request is checked or decoded first. */
 export const make: {
-  <Input extends Schema.Constraint>(
+  <Input extends Schema.Constraint, Stored extends Schema.Constraint = Schema.Constraint>(
     name: string,
-    options: { readonly input: Input } & Options<Input["Type"]>
+    options: { readonly input: Input; readonly success?: Stored } & Options<Input["Type"]>
   ): Workflow<
     Input["Type"],
     Input["Type"],
@@ -163,9 +184,14 @@ export const make: {
     Schema.SchemaError,
     Input["DecodingServices"],
     Input["Type"],
-    [Input["Encoded"]] extends [Input["Type"]] ? never : Input["Encoded"]
+    [Input["Encoded"]] extends [Input["Type"]] ? never : Input["Encoded"],
+    never,
+    Stored["Type"]
   >
-  <Request = void>(name: string, options?: Options<Request>): Workflow<Request>
+  <Request = void, Stored extends Schema.Constraint = Schema.Constraint>(
+    name: string,
+    options?: { readonly success?: Stored } & Options<Request>
+  ): Workflow<Request, Request, LastPayload, never, never, Request, never, never, Stored["Type"]>
 } = (name: string, contract: Contract = {}): never => {
   const label = labelOf("workflow", name)
   // The one border between the typed methods and the untyped plan.

@@ -1,5 +1,5 @@
 import { DateTime, Effect, Schema } from "effect"
-import { Signal, Workflow } from "effect-switchyard"
+import { Signal, type Step, Workflow } from "effect-switchyard"
 import { expectTypeOf } from "vitest"
 
 type Card = { readonly _tag: "Card"; readonly last4: string }
@@ -185,3 +185,95 @@ waits.match("next", "reply", {
 
 // A workflow's defaults reach its arms.
 order.defaults({ timeout: "1 second" }).match("tier", "tier", { _: (b) => b.step("s", () => ({ n: 1 })) })
+
+// A type guard narrows the result of an exit, and all that follows it.
+const isCash = (p: Order): p is Order & { method: Cash } => p.method._tag === "Cash"
+const byTag = order.exitIf("cash", isCash, (p) => [p.method._tag] as const).returning((p) => p.method._tag)
+expectTypeOf<Gives<typeof byTag>>().toEqualTypeOf<"Card" | "Sepa" | readonly ["Cash"]>()
+order
+  .exitIf(
+    "plain",
+    (p): p is typeof p & { coupon: undefined } => p.coupon === undefined,
+    () => null
+  )
+  .step("apply", (p) => ({ length: p.coupon.length }))
+// A side that may not be taken narrows nothing after it.
+const maybe = order
+  .when(
+    "trial",
+    (p) => p.trial,
+    (b) => b.exitIf("cash", isCash, () => null)
+  )
+  .returning((p) => p.method._tag)
+expectTypeOf<Gives<typeof maybe>>().toEqualTypeOf<"Card" | "Sepa" | "Cash" | null>()
+
+// An exit must fit the `success` Schema, by which a durable run stores it.
+const input = Schema.Struct({ tier: Schema.Literals(["gold", "basic"]) })
+const success = Schema.Struct({ state: Schema.Literals(["free", "paid"]), at: Schema.Date })
+const stored = Workflow.make("Stored", { input, success }).step("s", () => ({ n: 1 }))
+const always = () => true
+const free = () => ({ state: "free" as const, at: new Date() })
+const none = () => null
+stored.exitIf("e", always, () => ({ state: "free", at: new Date() }))
+stored.exitIf("e", always, () => Effect.map(publish, free))
+stored.match("m", "tier", { gold: (b) => b.group("g", (b) => b.exitIf("e", always, free)), _: (b) => b })
+stored.when("w", always, (b) => b.exitIf("e", always, () => ({ state: "free", at: new Date() })))
+Workflow.make("OrNull", { input, success: Schema.NullOr(success) }).exitIf("e", always, none)
+const bareStart = Workflow.make("Bare", { success }).guard("g", () => {})
+const noneLater = () => Effect.succeed(null)
+type Stored = { readonly tier: "gold" | "basic" } & { n: number }
+const shared = (b: Workflow.Block<Stored>) => b.exitIf("e", always, none)
+const plain = (b: Workflow.Block<Stored>) => b.step("t", () => ({ t: 1 }))
+stored.group("g", plain).when("w", always, plain, plain).match("m", "tier", { _: plain })
+// @ts-expect-error not the Schema's type
+stored.exitIf("e", always, none)
+// @ts-expect-error nor in an Effect
+stored.exitIf("e", always, noneLater)
+// @ts-expect-error nor with no input
+bareStart.exitIf("e", always, none)
+// @ts-expect-error nor from a side
+stored.when("w", always, (b) => b.exitIf("e", always, none))
+// @ts-expect-error nor from an arm, however deep
+stored.match("m", "tier", { _: (b) => b.group("g", (b) => b.exitIf("e", always, none)) })
+// @ts-expect-error nor from a loop
+stored.loop("l", (b) => b.exitIf("e", always, none), { until: always, max: 1 })
+// @ts-expect-error nor from a shared body
+stored.when("w", always, plain, shared)
+// @ts-expect-error nor from a shared body in a local block
+stored.local("l", () => ({}), shared)
+
+// The Schema does not bind `returning`, nor show in an annotation.
+stored.returning(none)
+const annotated: Workflow.Workflow<typeof input.Type, typeof input.Type, Workflow.LastPayload, Schema.SchemaError> =
+  Workflow.make("Annotated", { input, success })
+annotated.run({ tier: "gold" })
+const bare: Workflow.Workflow<void> = Workflow.make("Bare", { success })
+bare.run()
+const extend = <P, E>(workflow: Workflow.Workflow<typeof input.Type, P, Workflow.LastPayload, E>) => workflow
+extend(stored)
+let reassigned = Workflow.make("One", { input, success })
+reassigned = Workflow.make("Other", { input })
+reassigned.run({ tier: "gold" })
+
+// `Step.Step` is the annotation of a workflow that is to be nested. `Runnable` does not say what it adds.
+const tax = Workflow.make<{ note: string }>("Tax").returning(() => Effect.as(publish, { tax: 1 }))
+const forNesting: Step.Step<{ note: string }, { tax: number }, "down", Bus> = tax
+const forRunning: Workflow.Runnable<{ note: string }, { tax: number }, "down", Bus> = tax
+const forBoth: typeof forNesting & typeof forRunning = tax
+const taxed = order
+  .step(forNesting)
+  .step("again", forBoth)
+  .child("apart", forBoth, (p) => p)
+  .returning((p) => p.tax)
+expectTypeOf<[Gives<typeof taxed>, Fails<typeof taxed>, Needs<typeof taxed>]>().toEqualTypeOf<[number, "down", Bus]>()
+// @ts-expect-error it cannot be nested
+order.step(forRunning)
+const whole: Workflow.Workflow<{ note: string }, { note: string; tax: number }> = Workflow.make<{ note: string }>(
+  "Whole"
+).step("tax", () => ({ tax: 1 }))
+expectTypeOf(
+  order
+    .step(whole)
+    .returning((p) => p.tax)
+    .run(request)
+).toEqualTypeOf<Effect.Effect<number>>()

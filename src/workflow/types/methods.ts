@@ -38,6 +38,7 @@ export interface Builds {
   readonly builder: unknown
 }
 
+/** The builder `B`, now with the payload `P`, the errors `E`, the services `R` and the early results `X`. */
 type Next<B extends Builds, P, E, R, X> = (B & {
   readonly payload: P
   readonly error: E
@@ -45,14 +46,23 @@ type Next<B extends Builds, P, E, R, X> = (B & {
   readonly exits: X
 })["builder"]
 
-interface BuildsBlock extends Builds {
-  readonly builder: Block<this["payload"], this["error"], this["services"], this["exits"]>
+interface BuildsBlock<Allowed> extends Builds {
+  readonly builder: Block<this["payload"], this["error"], this["services"], this["exits"], Allowed>
 }
 
 /** The builder that the body of a block is given. */
-export interface Block<P, E = never, R = never, X = never> extends Steps<BuildsBlock, P, E, R, X> {}
+export interface Block<P, E = never, R = never, X = never, Allowed = unknown> extends Steps<
+  BuildsBlock<Allowed>,
+  P,
+  E,
+  R,
+  X,
+  Allowed
+> {}
 
-type Body<P, P2, E2, R2, X2> = (steps: Block<P>) => Built<P2, E2, R2, X2> & Built<T.Marker<P>>
+type Body<P, P2, E2, R2, X2, Allowed = unknown> = (
+  steps: Block<P, never, never, never, Allowed>
+) => Built<P2, E2, R2, X2> & Built<T.Marker<P>>
 
 /** What a branch, an item or detached work can exit with. No value has this type. */
 type NoExit = { readonly "exitIf cannot end a workflow from a branch, an item or detached work: exit after it": never }
@@ -106,8 +116,17 @@ type ItemPayload<P, As extends string, I> = T.Merge<
   T.Flat<{ [K in As]: ValueOf<I> extends Iterable<infer Item> ? Item : never } & { index: number }>
 >
 
-/** The methods that add steps. Each returns a new builder and leaves this one as it was. */
-export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E, R, X>, Pipeable {
+/** What the result of an `exitIf` may be, where its value must be an `Allowed`. */
+type ExitResult<Allowed> = unknown extends Allowed ? T.Settled | M.Remedy["promise"] : T.Outcome<Allowed>
+
+/** Adds no value to a union, but keeps the literals of a result that is written inside a block, on TypeScript 5.9. */
+type ExitHint<Allowed> = unknown extends Allowed ? never : Allowed & T.Unchecked
+
+/**
+ * The methods that add steps. Each returns a new builder and leaves this one as it was. `Allowed` is what an `exitIf`
+ * may give. A shared body may have been typed without it, so the methods that take a body test its exits too.
+ */
+export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> extends Built<P, E, R, X>, Pipeable {
   /** Adds a step: a function that returns a patch or nothing, a reusable step, a workflow or a policy. */
   step<
     F extends S.StepBody<P> | T.Unchecked,
@@ -139,7 +158,9 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
 
   /**
    * Runs another workflow or policy as a run of its own, and waits for it. Its error is this step's error, and its
-   * result goes `into` a field. Once it has succeeded it stands, unless this step has an `undo`.
+   * result goes `into` a field. Once it has succeeded it stands, unless this step has an `undo`. A `fallback`
+   * gives a patch, and not a result. A durable Layer refuses `timeout`, `hedge`, `breaker`, `rateLimit` and `bulkhead`
+   * here: put them on the child's own steps.
    */
   child<
     Request,
@@ -187,13 +208,13 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
     P3 = N.Failed<P, Test>,
     E3 = never,
     R3 = never,
-    X2 = never,
-    X3 = never
+    X2 extends Allowed = never,
+    X3 extends Allowed = never
   >(
     name: string,
     test: Test,
-    then: Body<N.Passed<P, Test>, P2, E2, R2, X2>,
-    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3>
+    then: Body<N.Passed<P, Test>, P2, E2, R2, X2, Allowed>,
+    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3, Allowed>
   ): Next<
     B,
     T.Merge<P, T.Standalone<T.OneOf<T.Changes<N.Passed<P, Test>, P2> | T.Changes<N.Failed<P, Test>, P3>>>>,
@@ -202,11 +223,21 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
     X | X2 | Members<X3>
   >
   /** The same, for sides that were written for the whole payload, and so take no narrower one. */
-  when<Test extends T.Outcome<boolean>, P2, E2, R2, P3 = P, E3 = never, R3 = never, X2 = never, X3 = never>(
+  when<
+    Test extends T.Outcome<boolean>,
+    P2,
+    E2,
+    R2,
+    P3 = P,
+    E3 = never,
+    R3 = never,
+    X2 extends Allowed = never,
+    X3 extends Allowed = never
+  >(
     name: string,
     test: (payload: P) => Test,
-    then: Body<P, P2, E2, R2, X2>,
-    orElse?: Body<P, P3, E3, R3, X3>
+    then: Body<P, P2, E2, R2, X2, Allowed>,
+    orElse?: Body<P, P3, E3, R3, X3, Allowed>
   ): Next<
     B,
     T.Merge<P, T.OneOf<T.Changes<P, P2> | T.Changes<P, P3>>>,
@@ -223,7 +254,9 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
     K extends keyof P & string,
     Tags extends string | number,
     Arms extends {
-      readonly [Tag in Tags]: (steps: Block<N.InArm<P, K, `${Tag}`, `${Tags}`>>) => Built<T.Marker<P>>
+      readonly [Tag in Tags]: (
+        steps: Block<N.InArm<P, K, `${Tag}`, `${Tags}`>, never, never, never, Allowed>
+      ) => Built<T.Marker<P>, unknown, unknown, Allowed>
     } & M.Checked
   >(
     name: string & NoInfer<N.Matchable<P, K, `${Tags}`>>,
@@ -239,13 +272,20 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
 
   /**
    * If the test passes, ends this workflow as a success with `result`. Nothing is undone, and neither a later step nor
-   * `returning` runs. `finally` does, and so does each `afterSuccess` that came before.
+   * `returning` runs. `finally` does, and so does each `afterSuccess` that came before. A test that is a type guard
+   * narrows the payload for `result`, and for the later steps.
    */
-  exitIf<Test extends T.Outcome<boolean>, Made extends T.Settled | M.Remedy["promise"]>(
+  exitIf<Test extends (payload: P) => T.Outcome<boolean>, Made extends ExitResult<Allowed>>(
     name: string,
-    test: (payload: P) => Test,
-    result: (payload: T.Flat<P>) => Made
-  ): Next<B, P, E | ErrorOf<Test> | ErrorOf<Made>, R | S.Needs<Test> | S.Needs<Made>, X | ValueOf<Made>>
+    test: Test,
+    result: (payload: T.Flat<N.Passed<P, Test>>) => Made | ExitHint<Allowed>
+  ): Next<
+    B,
+    N.Failed<P, Test>,
+    E | ErrorOf<Returned<Test>> | ErrorOf<Made>,
+    R | S.Needs<Returned<Test>> | S.Needs<Made>,
+    X | ValueOf<Made>
+  >
 
   /** Puts steps under one name, to be retried, limited or recovered as one. */
   group<
@@ -254,19 +294,24 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
     R2,
     K extends PropertyKey = never,
     const O extends GroupOptions<P, S.Met<E2, K>> = Extract<{}, GroupOptions<P, S.Met<E2, K>>>,
-    X2 = never
+    X2 extends Allowed = never
   >(
     name: string,
-    body: Body<P, P2, E2, R2, X2>,
+    body: Body<P, P2, E2, R2, X2, Allowed>,
     options?: O & NoInfer<GroupOptions<P, S.Met<E2, K>>> & S.Known<K, GroupOptions<P, never>>
   ): Next<B, T.Merge<P, S.PatchWith<T.Changes<P, P2>, O>>, E | S.ErrorWith<E2, O>, R | R2 | S.ServicesWith<O>, X | X2>
 
   /** Runs steps that also see the fields of `state`. Those fields are dropped afterwards. */
-  local<State extends T.Outcome<T.Patch>, P2, E2, R2, X2 = never>(
+  local<State extends T.Outcome<T.Patch>, P2, E2, R2, X2 extends Allowed = never>(
     name: string,
     state: (payload: P) => State,
-    body: Body<T.Merge<P, T.OneOf<T.PatchesOf<State>>>, P2, E2, R2, X2>,
-    options?: { readonly output?: S.Output<T.OneOf<T.PatchesOf<State>>>; readonly provides?: ReadonlyArray<string> }
+    body: Body<T.Merge<P, T.OneOf<T.PatchesOf<State>>>, P2, E2, R2, X2, Allowed>,
+    options?: {
+      /** Schemas by which a durable run stores the fields of `state` that are not plain JSON. */
+      readonly output?: S.Output<T.OneOf<T.PatchesOf<State>>>
+      /** The fields of `state`, for `Check`. */
+      readonly provides?: ReadonlyArray<string>
+    }
   ): Next<
     B,
     T.Merge<P, T.Changes<P, Omit<P2, keyof T.OneOf<T.PatchesOf<State>>>>>,
@@ -319,10 +364,15 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
   ): Next<B, T.Merge<P, { [K in Into]: Array<Selected> }>, E | ErrorOf<Items> | E2, R | S.Needs<Items> | R2, X>
 
   /** Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. */
-  loop<P2, E2, R2, Test extends T.Outcome<boolean>, X2 = never>(
+  loop<P2, E2, R2, Test extends T.Outcome<boolean>, X2 extends Allowed = never>(
     name: string,
-    body: Body<P, P2, E2, R2, X2>,
-    options: { readonly until: (payload: P2, round: number) => Test; readonly max: number }
+    body: Body<P, P2, E2, R2, X2, Allowed>,
+    options: {
+      /** Asked after each round. The loop ends once it passes. */
+      readonly until: (payload: P2, round: number) => Test
+      /** The most rounds. After that many, the loop fails with `LoopLimitReached`. */
+      readonly max: number
+    }
   ): Next<B, P2, E | E2 | ErrorOf<Test> | LoopLimitReached, R | R2 | S.Needs<Test>, X | X2>
 
   /** Hands steps to the `Background` service and goes on. Their fields and errors do not come back. */
@@ -354,7 +404,10 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
   waitFor<Name extends string, A, R2>(
     name: string,
     signal: Awaitable<Name, A, R2>,
-    options: { readonly deadline: Lasting<P> }
+    options: {
+      /** How long to wait, before it fails with `SignalTimeout`. */
+      readonly deadline: Lasting<P>
+    }
   ): Next<B, T.Merge<P, { [K in Name]: A }>, E | SignalTimeout, R | R2, X>
 
   /**
@@ -364,7 +417,10 @@ export interface Steps<B extends Builds, P, E, R, X = never> extends Built<P, E,
   waitForAny<const Name extends string, Signal extends Awaitable<string, unknown, unknown>>(
     name: Name,
     signals: ReadonlyArray<Signal>,
-    options: { readonly deadline: Lasting<P> }
+    options: {
+      /** How long to wait, before it goes on with the `Timeout`. */
+      readonly deadline: Lasting<P>
+    }
   ): Next<
     B,
     T.Merge<P, { [K in Name]: Reply<Signal> | { readonly _tag: "Timeout" } }>,

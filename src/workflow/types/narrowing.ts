@@ -1,4 +1,4 @@
-/** The payload that each side of a `when` and each arm of a `match` is given. */
+/** The payload that each side of a `when` or an `exitIf`, and each arm of a `match`, is given. */
 import type { IsUnion } from "./payload.ts"
 
 // A type predicate's parameter must admit its type, which only `any` does for every payload.
@@ -23,7 +23,7 @@ type Rest<P, N> = P extends N ? never : P extends unknown ? RestOfField<P, N, Na
 type RestOfField<P, N, K> = [IsUnion<K | Exclude<keyof N, keyof P>>] extends [never]
   ? [K] extends [never]
     ? P
-    : { readonly [F in keyof Pick<P, K & keyof P>]: Exclude<P[F], N[F & keyof N]> } & P
+    : Holding<P, K & keyof P, Exclude<P[K & keyof P], N[K & keyof N]>> & P
   : P
 
 type Literal = string | number | bigint | boolean | null | undefined

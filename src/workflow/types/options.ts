@@ -111,7 +111,10 @@ export interface StepOptions<P, Q, E> extends FailureOptions<E, P>, Declarations
   readonly transaction?: boolean
 }
 
-/** The options of a child on the payload `P`, which gives `A` and fails with `E`, where those named `K` are given. */
+/**
+ * The options of a child on the payload `P`, which gives `A` and fails with `E`, where those named `K` are given.
+ * `timeout`, `hedge`, `breaker`, `rateLimit` and `bulkhead` work only in-process: a durable Layer refuses them.
+ */
 export interface ChildOptions<P, Into extends string, A, E, K>
   extends
     FailureOptions<Met<E, K | DefaultsOf<P>>, P>,
