@@ -82,8 +82,8 @@ interface Replacement {
 /** Steps by their paths. Annotate each function's parameter with the fields that it reads. */
 export type Replacements = Readonly<Record<string, Replacement["step"]>>
 
-/** The options of `explore`. */
-export interface Options<
+/** What `explore` takes. */
+interface Exploring<
   in A,
   in E,
   in Provided,
@@ -113,7 +113,24 @@ export interface Options<
   readonly signals?: { readonly [I in keyof Sent]: Sending<Sent[I]> } | undefined
 }
 
-type Untyped = Options<unknown, unknown, never, unknown, never, never, Replacements>
+/** The options of `explore`, as a value of their own. Their `invariant` can also be called with an Exit alone. */
+export interface Options<
+  in A,
+  in E,
+  in Provided,
+  out LayerE,
+  out LayerR,
+  out InvariantR,
+  out Replace = {},
+  Sent extends ReadonlyArray<unknown> = ReadonlyArray<unknown>
+> extends Exploring<A, E, Provided, LayerE, LayerR, InvariantR, Replace, Sent> {
+  readonly invariant: (
+    exit: Exit.Exit<A, E | InjectedFault>,
+    trial?: Trial
+  ) => Effect.Effect<unknown, unknown, InvariantR>
+}
+
+type Untyped = Exploring<unknown, unknown, never, unknown, never, never, Replacements>
 
 const idle = Effect.flatMap(
   Effect.serviceOption(Background),
@@ -194,7 +211,7 @@ export const explore = <
 >(
   runnable: Runnable<Request, A, E, R>,
   request: NoInfer<Request>,
-  options: Options<NoInfer<A>, NoInfer<E>, Provided, LayerE, LayerR, InvariantR, Replace & Replacements, Sent>
+  options: Exploring<NoInfer<A>, NoInfer<E>, Provided, LayerE, LayerR, InvariantR, Replace & Replacements, Sent>
 ): Effect.Effect<
   ReadonlyArray<Scenario<A, E>>,
   InvariantBroken | LayerE,

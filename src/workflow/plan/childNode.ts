@@ -1,13 +1,11 @@
 /** Makes the step that runs another workflow as a run of its own. */
-import * as Effect from "effect/Effect"
 import { aFunction, aName, knownOptions } from "../../base/settings.ts"
-import type { Task } from "../../base/task.ts"
-import { defaultNames, type Given, labelOf, stepNode } from "./nodes.ts"
+import { checkHedge, defaultNames, type Given, labelOf, stepNode } from "./nodes.ts"
 import { type Child, type Node, type Output, planOf, type StepNode } from "./plan.ts"
 
 const childNames = [...defaultNames, "into", "undo", "output", "requires", "provides"]
 
-/** A child. In-process it is an ordinary step that calls `run`, and a durable run goes by its `child`. */
+/** A child. It is a step whose code makes the request, and whose `child` says what to run on that. */
 export const childNode = (
   name: string,
   workflow: unknown,
@@ -27,12 +25,13 @@ export const childNode = (
     request: aFunction(`The request of ${what}`, makeRequest),
     patch: (result) => (field === undefined ? undefined : { [field]: result })
   }
-  const { run } = workflow as { readonly run: (request: unknown) => Task }
+  checkHedge(what, { ...defaults, ...options }, plan)
   const { success } = plan.contract
   const output = {
     ...(field !== undefined && success && { [field]: success }),
     ...(options.output as Output | undefined)
   }
-  const code = (payload: unknown): Task => Effect.map(run(child.request(payload)), child.patch)
-  return { ...(stepNode(name, code, { ...options, output }, defaults) as StepNode), child }
+  const step = stepNode(name, child.request, { ...options, output }, defaults) as StepNode
+  // The undos that fail in an interrupted child are left on its parent's trail.
+  return { ...step, undoable: step.undoable || plan.undoable, transacts: plan.transacts, direct: false, child }
 }

@@ -28,12 +28,16 @@ const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "outpu
 /** A name as a message quotes it. */
 export const labelOf = (kind: string, name: string): string => `the ${kind} ${JSON.stringify(name)}`
 
+/** Refuses a hedge around work that must not happen twice. */
+export const checkHedge = (what: string, options: Given, { hasOutbox, transacts, undoable }: Plan.Traits): void => {
+  if (!options.hedge || !(undoable || transacts)) return
+  const other = (hasOutbox && "an afterSuccess step") || (undoable ? "an undo" : "a transaction step")
+  throw new RangeError(`${what} cannot have both hedge and ${other}: two copies could finish, and both take effect`)
+}
+
 const handlingOf = (what: string, options: Given, traits: Plan.Traits): Plan.Handling | undefined => {
   const compiled = compile(what, options)
-  if (options.hedge && traits.undoable) {
-    const other = traits.hasOutbox ? "an afterSuccess step" : "an undo"
-    throw new RangeError(`${what} cannot have both hedge and ${other}: two copies could finish, and both take effect`)
-  }
+  checkHedge(what, options, traits)
   const orElse = optionalFunction<Fallback["orElse"]>(`${what}: recover`, options.recover)
   const continueOnFailure = options.continueOnFailure === true
   return continueOnFailure || orElse || compiled.backoff || compiled.fallback || compiled.limit
@@ -80,6 +84,7 @@ export const stepNode = (name: string, body: unknown, given: Given | undefined, 
     _tag: "Step",
     name,
     undoable: undo !== undefined,
+    transacts: transaction,
     code: reusable?.code ?? aFunction(what, body),
     direct: !uninterruptible && !transaction && handling?.limit === undefined,
     undo,

@@ -24,6 +24,8 @@ export interface Traits {
   readonly exits?: boolean | undefined
   /** Whether it has an `afterSuccess` step. */
   readonly hasOutbox?: boolean | undefined
+  /** Whether it has a transaction step. */
+  readonly transacts?: boolean | undefined
   /** One of the signals that it waits for. */
   readonly awaits?: AwaitedSignal | undefined
 }

@@ -6,6 +6,7 @@ export const traitsOf = (parts: ReadonlyArray<Traits>): Traits => ({
   undoable: parts.some((part) => part.undoable),
   exits: parts.some((part) => part.exits),
   hasOutbox: parts.some((part) => part.hasOutbox),
+  transacts: parts.some((part) => part.transacts),
   awaits: parts.find((part) => part.awaits)?.awaits
 })
 

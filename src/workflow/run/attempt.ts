@@ -7,6 +7,7 @@ import { hasTypeId } from "../../base/tags.ts"
 import { type Task, toTask } from "../../base/task.ts"
 import { type Place, placeOf } from "../plan/place.ts"
 import type { Code, StepNode } from "../plan/plan.ts"
+import { runChild } from "./child.ts"
 import { withHandling, type Restore } from "./handling.ts"
 import { aroundCall, invoke, isPause, type Line, whenEnded } from "./line.ts"
 import { asPatch, type Fields, merge } from "./patch.ts"
@@ -57,7 +58,7 @@ const wasCutOff = (node: StepNode, cause: Cause.Cause<unknown>): boolean =>
 
 /** Whether a step must know for certain how it ended, also when it is interrupted. */
 export const mustKnowOutcome = (node: StepNode): boolean =>
-  Boolean(node.undo || node.onCancel || node.transaction) || node.uninterruptible
+  Boolean(node.undo || node.onCancel || node.transaction || node.child) || node.uninterruptible
 
 /** Runs a step. `first` is its first attempt, if the interpreter has called the function already. */
 export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
@@ -86,6 +87,7 @@ export const runStep = (node: StepNode, line: Line, first?: Task): Task => {
         begun ??
         Effect.suspend(() => {
           if (node.transaction) return transact(line, checked(node.code, payload, place, asPatch), noteEnding)
+          if (node.child) return runChild(node.child, line, place, payload, noteEnding)
           const outcome = toTask(node.code(payload))
           // A function that gave its patch at once is done now, and not only when the fiber next moves.
           if (Exit.isExit(outcome)) done = outcome

@@ -64,6 +64,7 @@ const fromPayload = (plan: Plan, line: Line, runNodes: RunNodes): Task =>
     : Effect.uninterruptibleMask((restore) =>
         whenEnded(restore(Effect.suspend(() => fromSteps(plan, line, runNodes))), (exit) => {
           if (Exit.isSuccess(exit)) {
+            if (line.depth === 0) line.run.onEnd?.(exit)
             const finalized = finalize(plan, line, exit)
             return Effect.as(line.depth === 0 ? finalizeAfterSuccess(line, finalized) : finalized, exit.value)
           }

@@ -6,7 +6,7 @@ import * as Fiber from "effect/Fiber"
 import * as Cause from "effect/Cause"
 import { type Task, toTask } from "../../base/task.ts"
 import { type Place, placeOf } from "../plan/place.ts"
-import type { AfterSuccessNode, Code, Node, RunIdentity } from "../plan/plan.ts"
+import type { AfterSuccessNode, Code, Node, Plan, RunIdentity } from "../plan/plan.ts"
 import type { AttachedRun, Call, Role } from "./seam.ts"
 
 /** What all the lines of one run share. */
@@ -15,7 +15,14 @@ export interface Run extends AttachedRun {
   resources: Map<string, unknown> | undefined
   /** How often the step at each path has been undone. */
   undone?: Map<string, number>
+  /** Is told of a success or a failed rollback, either of which an interruption would hide from the caller. */
+  readonly onEnd: OnEnd | undefined
+  /** Starts a child. It is handed down, since the module that starts runs imports the interpreter. */
+  readonly runChild: (plan: Plan, request: unknown, attachment: { readonly onEnd: OnEnd }) => Task
 }
+
+/** Is told how a run ended. */
+export type OnEnd = (exit: Exit.Exit<unknown, unknown>) => void
 
 /** What the lines of one piece of detached work share. */
 export interface Detached {

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import { identity } from "effect/Function"
 import { type Task, toTask } from "../../base/task.ts"
+import { Deadline } from "../../resilience/final.ts"
 import { withHandling } from "./handling.ts"
 import { aroundCall, type Line, type Postponed, type Trail } from "./line.ts"
 import { Outliving } from "./outliving.ts"
@@ -42,5 +43,14 @@ export const runOutbox = (line: Line, steps: ReadonlyArray<OutboxStep>): Task =>
     const all = Effect.forEach(steps, ({ place, task }) => logAndContinue(line, "The afterSuccess step", place, task))
     const work = Effect.updateContext(all, fiber.getRef(Outliving))
     const sql = fiber.context.mapUnsafe.get(sqlClientKey) as Transactions | undefined
-    return sql ? sql.afterCommit(Effect.uninterruptible(work)) : work
+    if (sql === undefined) return work
+    // The run may have ended by then, and with it its own hold on a timeout around the transaction.
+    const deadline = fiber.getRef(Deadline)
+    const hold = Effect.sync(() => deadline?.hold())
+    const held = Effect.acquireUseRelease(
+      hold,
+      () => work,
+      (release) => Effect.sync(() => release?.())
+    )
+    return sql.afterCommit(Effect.uninterruptible(held))
   })

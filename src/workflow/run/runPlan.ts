@@ -5,7 +5,7 @@ import { placeIn } from "../plan/place.ts"
 import type { Plan } from "../plan/plan.ts"
 import { runNodes } from "./interpreter.ts"
 import { startPlan } from "./lifecycle.ts"
-import { CurrentLine, type Line, part, trailIn } from "./line.ts"
+import { CurrentLine, type Line, type OnEnd, part, trailIn } from "./line.ts"
 import { unwrapSuccess } from "./returned.ts"
 import { AmbientSeam, combineSeams, type Seam } from "./seam.ts"
 import { orRollback } from "./undo.ts"
@@ -21,6 +21,8 @@ export interface Attachment {
   readonly id?: string | undefined
   /** How often the step at each path was undone before this pass, by which it gets a new idempotency key. */
   readonly undone?: ReadonlyMap<string, number> | undefined
+  /** See `Run`. */
+  readonly onEnd?: OnEnd | undefined
 }
 
 // Signals can be sent to a run's key, which is known only once its request is decoded.
@@ -50,7 +52,15 @@ const runNow = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
   Effect.withFiber((fiber) => {
     const seam = combineSeams(attachment?.alone ? undefined : fiber.getRef(AmbientSeam)?.(plan), attachment?.seam)
     const line: Line = {
-      run: { plan, request, seam, id: attachment?.id, resources: undefined },
+      run: {
+        plan,
+        request,
+        seam,
+        id: attachment?.id,
+        resources: undefined,
+        onEnd: attachment?.onEnd,
+        runChild: runPlan
+      },
       place: placeIn(undefined, plan.admission ? "policy" : "workflow", plan.name),
       trail: trailIn(undefined),
       depth: 0,
@@ -64,13 +74,19 @@ const runNow = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
     return part(line, line.place, plan.undoable ? orRollback(line, task) : task)
   })
 
-// A request that cannot be decoded has no key. Its run fails at once, in the usual way.
+// A run keeps its signals while it waits for its place, too.
+const awaitPlace = (plan: Plan, request: unknown, attachment: Attachment | undefined): Task => {
+  const placed = plan.inPlace!(request, runNow(plan, request, attachment))
+  return plan.awaits?.keepDuring?.({ plan, request, id: attachment?.id }, placed) ?? placed
+}
+
+// A request that cannot be decoded has no key. Its run fails in the usual way, with no place and no second try.
 const runInPlace = (plan: Plan, given: unknown, attachment: Attachment | undefined): Task =>
   Effect.matchEffect(
     Effect.suspend(() => plan.decode?.(given) ?? Effect.succeed(given)),
     {
-      onSuccess: (request) => plan.inPlace!(request, runNow(plan, request, attachment)),
-      onFailure: () => runNow(plan, given, attachment)
+      onSuccess: (request) => awaitPlace(plan, request, attachment),
+      onFailure: (error) => runNow({ ...plan, decode: () => Effect.fail(error) }, given, attachment)
     }
   )
 

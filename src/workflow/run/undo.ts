@@ -109,6 +109,7 @@ const undoAndFail = (line: Line, cause: Cause.Cause<unknown>, restore: (task: Ta
   Effect.flatMap(rollback(line, line.trail), (failures) => {
     const end = afterRollback(line.run.plan.name, cause, failures)
     if (failures.length === 0) return Effect.failCause(end)
+    if (line.depth === 0) line.run.onEnd?.(Exit.failCause(end))
     // Effect ends an interrupted fiber with the interruption alone, and the failed undos would be lost.
     const reportFailedUndos = Effect.flatMap(Deadline, (deadline) => {
       if (line.depth === 0) deadline?.fail(Cause.squash(end))
@@ -120,10 +121,18 @@ const undoAndFail = (line: Line, cause: Cause.Cause<unknown>, restore: (task: Ta
     )
   })
 
+const tellingOfSuccess = <A>({ depth, run: { onEnd } }: Line, task: Task<A>): Task<A> => {
+  if (onEnd === undefined || depth > 0) return task
+  return Effect.map(task, (value) => {
+    onEnd(Exit.succeed(value))
+    return value
+  })
+}
+
 /** Runs the outermost line of a run or of detached work, and rolls it back unless it succeeds. */
 export const orRollback = <A>(line: Line, task: Task<A>): Task<A> =>
   Effect.uninterruptibleMask((restore) =>
-    Effect.catchCause(restore(task), (cause) => {
+    Effect.catchCause(tellingOfSuccess(line, restore(task)), (cause) => {
       if (isPause(line, cause)) return Effect.failCause(cause)
       const journal = line.detached ? undefined : line.run.seam?.journal
       if (journal === undefined) return undoAndFail(line, cause, restore)
