@@ -1,26 +1,14 @@
-/** A replay must come to what its run came to, whatever was deployed, repaired or stopped in between. */
+/** A replay must come to what its run came to, whatever was deployed or stopped in between. */
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Latch, Option, Schedule, Schema, SchemaGetter } from "effect"
+import { Effect, Latch, Schema } from "effect"
 import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DatabaseSync } from "node:sqlite"
 import { clientOn, runnerOn, runWith } from "./databases.ts"
+import { day, go, held, recorder, settled, under } from "./scenes.ts"
 import { reaches, scratch, until } from "./support.ts"
 
 const file = scratch()
-const go = Signal.make("go", Schema.String)
-const day = { deadline: "1 day" } as const
-const found = (id: string) => Effect.map(Durable.find(id), Option.getOrThrow)
-const settled = (id: string) => Effect.andThen(until(Effect.map(found(id), (run) => run.settled)), found(id))
-const held = (id: string) => Effect.andThen(until(Effect.map(found(id), (run) => run.onHold)), found(id))
-
-const recorder = () => {
-  const calls: Array<string> = []
-  return { calls, say: (what: string) => () => void calls.push(what) }
-}
-
-const under = <A, E>(db: string, workflow: any, program: Effect.Effect<A, E, Durable.Durable | Signal.Sender>) =>
-  runWith(runnerOn(db, { workflows: [workflow] }), program)
 
 const bug = (isFixed: boolean) => () => {
   if (!isFixed) throw new TypeError("a bug")
@@ -126,6 +114,99 @@ it("a run whose replay fails before a step that it has done is held, and goes on
   expect(calls).toEqual(["reserve", "charge"])
 })
 
+it("so is one whose replay fails before a child that is under way", async () => {
+  const { calls, say } = recorder()
+  const db = file()
+  const pay = Workflow.make("Pay", { key: () => "only" }).waitFor("wait", go, day)
+  const version = (isFixed: boolean) =>
+    Workflow.make("Order")
+      .step("format", () => ({ n: bug(isFixed)() }), { pure: true })
+      .child("pay", pay, () => undefined, { undo: say("refund") })
+      .step("ship", () => Effect.fail("down"))
+  const [sound, broken] = [version(true), version(false)]
+  const id = await under(
+    db,
+    sound,
+    Effect.tap(Durable.start(sound, undefined), (id) => reaches(id, "waiting"))
+  )
+  const paid = Signal.send(go, { workflow: "Pay", key: "only" }, "on")
+  expect((await under(db, broken, Effect.andThen(paid, held(id)))).hold?.message).toContain('before "pay"')
+  expect(await under(db, sound, settled(id))).toMatchObject({ status: "failed" })
+  expect(calls).toEqual(["refund"])
+})
+
+it.concurrent.for(["an outbox", "detached work"])(
+  "a run that has succeeded is never undone by the replay for %s",
+  async (rest) => {
+    const { calls, say } = recorder()
+    const db = file()
+    let isUp = false
+    const mail = () => (isUp ? say("mail")() : Effect.fail("down"))
+    const version = (isFixed: boolean) => {
+      const paid = Workflow.make("Order")
+        .step("charge", say("charge"), rest === "an outbox" ? { undo: say("refund") } : {})
+        .step("format", () => ({ n: bug(isFixed)() }), { pure: true })
+      return rest === "an outbox"
+        ? paid.afterSuccess("mail", mail)
+        : paid.detach("side", (b) => b.waitFor("wait", go, day).step("mail", mail))
+    }
+    const [sound, broken] = [version(true), version(false)]
+    const stop = (id: string) => (rest === "an outbox" ? held(id) : reaches(id, "succeeded"))
+    const id = await under(db, sound, Effect.tap(Durable.start(sound, undefined), stop as never))
+    isUp = true
+    const wake = rest === "an outbox" ? Durable.resume(id) : Signal.send(go, id, "on")
+    const run = await under(db, broken, Effect.andThen(wake as Effect.Effect<void>, held(id)))
+    expect(run).toMatchObject({ status: "succeeded", hold: { reason: "Unreadable" } })
+    await under(db, sound, settled(id))
+    expect(calls).toEqual(["charge", "mail"])
+  }
+)
+
+it("a run that has failed does not go on when its detached work wakes under mended code", async () => {
+  const { calls, say } = recorder()
+  const db = file()
+  const version = (isFixed: boolean) =>
+    Workflow.make("Order")
+      .detach("side", (b) => b.waitFor("wait", go, day).step("mail", say("mail")))
+      .step("format", () => ({ n: bug(isFixed)() }), { pure: true })
+      .step("charge", say("charge"))
+  const broken = version(false)
+  const id = await under(
+    db,
+    broken,
+    Effect.tap(Durable.start(broken, undefined), (id) => reaches(id, "failed"))
+  )
+  const run = await under(db, version(true), Effect.andThen(Signal.send(go, id, "on"), settled(id)))
+  expect([run.status, calls]).toEqual(["failed", ["mail"]])
+})
+
+it("a forEach that has left items out for a failure does not succeed under mended code", async () => {
+  const db = file()
+  const version = (isFixed: boolean) =>
+    Workflow.make("Batch").forEach(
+      "each",
+      () => [0, 1, 2],
+      (b) =>
+        b
+          .step("load", (p) => Effect.sleep(p.item === 0 ? 100 : 0))
+          .step("format", (p) => ({ n: bug(isFixed || p.item > 0)() }), { pure: true })
+          .when(
+            "slow",
+            (p) => p.item === 1,
+            (b) => b.waitFor("wait", go, day)
+          ),
+      { concurrency: 2, failFast: false }
+    )
+  const broken = version(false)
+  const id = await under(
+    db,
+    broken,
+    Effect.tap(Durable.start(broken, undefined), (id) => reaches(id, "waiting"))
+  )
+  const run = await under(db, version(true), Effect.andThen(Signal.send(go, id, "on"), settled(id)))
+  expect(run).toMatchObject({ status: "failed", error: { message: expect.stringContaining("left items out") } })
+})
+
 it.concurrent.for(["cancel", "failFast"])(
   "a shutdown during a %s does not leave the undo to wait for detached work",
   async (how) => {
@@ -148,100 +229,6 @@ it.concurrent.for(["cancel", "failFast"])(
     const id = await under(db, workflow, first as Effect.Effect<string>)
     await under(db, workflow, reaches(id, how === "cancel" ? "cancelled" : "failed"))
     expect(calls).toEqual(["refund"])
-  }
-)
-
-it("a retry repeats an undone step whose output was slow to read", async () => {
-  const { calls, say } = recorder()
-  const decode = SchemaGetter.transformEffect((text: string) => Effect.delay(Effect.succeed(text), 390))
-  const Slow = Schema.String.pipe(Schema.decodeTo(Schema.String, { decode, encode: SchemaGetter.passthrough() }))
-  const charge = () => Effect.as(Effect.sync(say("charge")), { token: "t" })
-  const workflow = Workflow.make("Order")
-    .step("charge", charge, { output: { token: Slow }, undo: say("refund") })
-    .step("ship", () => (calls.includes("refund") ? say("ship")() : Effect.fail("down")))
-  const failed = Effect.tap(Durable.start(workflow, undefined), settled)
-  await under(file(), workflow, Effect.flatMap(Effect.tap(failed, Durable.retry), settled))
-  expect(calls).toEqual(["charge", "refund", "charge", "ship"])
-})
-
-describe.concurrent("a retry that asks for the items of a forEach again", () => {
-  const scene = (body: (b: any) => any, second: Array<string>) => {
-    const world = { invoices: ["A", "B"], isUp: false }
-    const workflow = Workflow.make("Batch")
-      .step("lock", () => ({ invoices: world.invoices }), { undo: () => {} })
-      .forEach(
-        "each",
-        (p) => p.invoices,
-        (b) => body(b.step("check", (p) => (p.item === "B" && !world.isUp ? Effect.fail("down") : Effect.void)))
-      )
-    const program = Effect.gen(function* () {
-      const id = yield* Durable.start(workflow, undefined)
-      yield* Effect.ignore(Signal.send(go, id, "for A"))
-      yield* settled(id)
-      const retryWith = (invoices: Array<string>) => {
-        Object.assign(world, { invoices, isUp: true })
-        return Effect.andThen(Durable.retry(id), settled(id))
-      }
-      return { run: yield* retryWith(second), retryWith }
-    })
-    return { workflow, program }
-  }
-  const collecting = () => {
-    const paid: Array<string> = []
-    const collect = Workflow.make<{ invoice: string }>("Collect").step("charge", (p) => void paid.push(p.invoice))
-    return { paid, body: (b: any) => b.child("collect", collect, (p: any) => ({ invoice: p.item })) }
-  }
-  const refused = { status: "failed", error: { message: expect.stringContaining('Item 0 of "each" in "Batch"') } }
-
-  it.for([
-    ["a signal", (b: any) => b.waitFor("approval", go, day)],
-    ["detached work", (b: any) => b.detach("side", (b: any) => b.step("mail", () => {}))]
-  ] as const)("does not credit %s to another item", async ([, body]) => {
-    const { program, workflow } = scene(body, ["B"])
-    expect((await under(file(), workflow, program as Effect.Effect<any>)).run).toMatchObject(refused)
-  })
-
-  it("does not credit a child to another item, and goes on once the list is as it was", async () => {
-    const { body, paid } = collecting()
-    const { program, workflow } = scene(body, ["B"])
-    const restored = Effect.flatMap(program, ({ retryWith, run }) => {
-      expect([run, paid]).toMatchObject([refused, ["A"]])
-      return retryWith(["A", "B"])
-    })
-    expect(await under(file(), workflow, restored as Effect.Effect<any>)).toMatchObject({ status: "succeeded" })
-    expect(paid).toEqual(["A", "B"])
-  })
-
-  it("takes other items where no work stands", async () => {
-    const { body, paid } = collecting()
-    const { program, workflow } = scene(body, ["A", "C", "D"])
-    expect((await under(file(), workflow, program as Effect.Effect<any>)).run).toMatchObject({ status: "succeeded" })
-    expect(paid).toEqual(["A", "C", "D"])
-  })
-})
-
-it.concurrent.for(["step", "group"])(
-  "a failed child is not retried while its parent's %s may start another",
-  (where) => {
-    const { calls, say } = recorder()
-    let isUp = false
-    const collect = Workflow.make("Collect").step("charge", () => (isUp ? say("charge")() : Effect.fail("down")))
-    const retry = { attempts: 2, schedule: Schedule.spaced("1 day") }
-    const renew =
-      where === "step"
-        ? Workflow.make("Renew").child("collect", collect, () => undefined, { retry })
-        : Workflow.make("Renew").group("g", (b) => b.child("collect", collect, () => undefined), { retry })
-    const program = Effect.gen(function* () {
-      const id = yield* Durable.start(renew, undefined)
-      yield* until(Effect.map(found(id), ({ waits }) => waits.some(({ child }) => child === undefined)))
-      const [child] = yield* Durable.list({ parent: id })
-      isUp = true
-      expect((yield* Effect.flip(Durable.retry(child!.id))).message).toContain("may yet start another run in its place")
-      yield* Effect.andThen(Durable.cancel(id), settled(id))
-      yield* Effect.andThen(Durable.retry(child!.id), settled(child!.id))
-      expect(calls).toEqual(["charge"])
-    })
-    return under(file(), renew, program)
   }
 )
 

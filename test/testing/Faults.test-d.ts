@@ -22,3 +22,8 @@ const sent = Faults.explore(waits, undefined, {
 expectTypeOf<Effect.Services<typeof sent>>().toEqualTypeOf<never>()
 // @ts-expect-error the value does not fit its signal
 Faults.explore(waits, undefined, { ...base, signals: [[card, 1]] })
+
+// Options of their own can be wrapped by an invariant that takes only the Exit.
+declare const shared: Faults.Options<unknown, unknown, never, never, never, never>
+Faults.explore(Workflow.make("Plain"), undefined, shared)
+Faults.explore(Workflow.make("Plain"), undefined, { ...shared, invariant: (exit) => shared.invariant(exit) })

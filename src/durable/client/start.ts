@@ -51,9 +51,14 @@ export const makeStart = (parts: ClientParts): Start => {
   const canGoOn = Effect.fnUntraced(function* (id: string, request: string) {
     const row = yield* guard(store.find(id))
     if (row === undefined) return false
-    if (!["failed", "cancelled"].includes(row.state) || row.undo_failed !== null) return true
     const stored = yield* guard(store.ends(row.seq))
-    return stored.request !== undefined && isSameRequest(stored.request, request)
+    if (stored.request === undefined) return false
+    if (isSameRequest(stored.request, request)) return true
+    if (["failed", "cancelled"].includes(row.state) && row.undo_failed === null) return false
+    const message =
+      `The step's request is not the one that it gave its child ${id} before the retry, and work of that child stands. ` +
+      "Start a new run for what is left, or prune that child and retry again"
+    return yield* Effect.die(new Error(message))
   })
 
   return Effect.fnUntraced(function* (definition, given, options) {

@@ -1,13 +1,17 @@
 /** Whether a run can be repaired in some way, and what that would do. None of it needs the run's definition. */
+import * as Cause from "effect/Cause"
+import { ownErrorTag } from "../../base/tags.ts"
 import { withoutIndexes } from "../../workflow/front.ts"
+import { decodeCause } from "../replay/causes.ts"
 import type { Row } from "../replay/definition.ts"
-import { type Event, isCancelAsked, isChildStart, type Repair } from "../replay/entries.ts"
+import { type Event, isCancelAsked, type Repair } from "../replay/entries.ts"
 import type { Hold } from "../replay/hold.ts"
+import type { Summary } from "../replay/summary.ts"
 import { type RunRow, Stage } from "../store/rows.ts"
 import { isCleanUp, isStepCall, type Line, traitsIn } from "./lines.ts"
 import { ancestorsOf, isDetached } from "./sequence.ts"
 import { passedOver } from "./sides.ts"
-import { failedCall, failedUndos, standingSteps, voidsOfResume, voidsOfRetry } from "./voids.ts"
+import { failedCall, failedUndos, standingSteps, unendedSteps, voidsOfResume, voidsOfRetry } from "./voids.ts"
 
 /** What can be done to a run from outside. */
 export type Action = Repair | "cancel" | "signal"
@@ -46,6 +50,12 @@ const isUndoOfChild = ({ lines, outline }: Subject): boolean => {
   return failed !== undefined && traitsAt(failed.path).includes("child") && failedUndos(traitsAt, lines).length === 0
 }
 
+const isOutOfRounds = ({ lines, outline, row }: Subject): boolean => {
+  const { cause } = JSON.parse(row.summary ?? "{}") as Summary
+  if (cause === undefined || ownErrorTag(Cause.squash(decodeCause(cause))) !== "LoopLimitReached") return false
+  return voidsOfRetry(traitsIn(outline), lines).every((line) => line.kind === undefined || isCleanUp(line))
+}
+
 const refusals: Record<Action, (subject: Subject) => string | false> = {
   resume: ({ row }) => row.hold_reason === null && `${stateOf(row)}, and is not on hold`,
   retry: (subject) => {
@@ -55,7 +65,8 @@ const refusals: Record<Action, (subject: Subject) => string | false> = {
     if (row.undo_failed !== null && !isUndoOfChild(subject)) {
       return "an undo failed, so some of its effects still stand. Use retryUndo first"
     }
-    return row.done === 0 && unsettled
+    if (row.done === 0) return unsettled
+    return isOutOfRounds(subject) && "a loop has used all its rounds, and a retry would repeat none. Start a new run"
   },
   retryUndo: ({ lines, outline, row }) => {
     if (row.state !== "failed" || row.undo_failed === null) return `${stateOf(row)}, with no failed undo`
@@ -127,14 +138,6 @@ const aheadOf = ({ lines, outline, row }: Subject, from: ReadonlyArray<string>):
     .filter((path) => !isPassedOver(path))
 }
 
-// A child step has no row of its own until its child has ended.
-const awaitedChildren = ({ lines, outline }: Subject): Array<string> => {
-  const traitsAt = traitsIn(outline)
-  const ended = new Set(lines.filter(isStepCall).map(({ entry }) => entry?.child))
-  const isAwaited = ({ entry, key }: Line): boolean => isChildStart(key) && !ended.has(entry!.child)
-  return pathsOf(lines.filter((line) => isAwaited(line) && !isDetached(traitsAt, line.key)))
-}
-
 /** What an action would do to a run that allows it. */
 export const previewOf = (subject: Subject, action: Action): Preview => {
   const { events, lines, outline, row } = subject
@@ -160,6 +163,10 @@ export const previewOf = (subject: Subject, action: Action): Preview => {
       return { ...nothing, ahead: aheadOf(subject, []) }
     case "cancel":
     case "abandon":
-      return { ...nothing, undo: standing, underWay: [...new Set([...underWay, ...awaitedChildren(subject)])] }
+      return {
+        ...nothing,
+        undo: standing,
+        underWay: [...new Set([...underWay, ...pathsOf(unendedSteps(traitsAt, lines))])]
+      }
   }
 }

@@ -1,4 +1,5 @@
 /** Which rows of a journal a repair sets aside, so that a replay makes those calls again. The rows stay, as history. */
+import { isChildStart } from "../replay/entries.ts"
 import {
   happensOnce,
   hasFailed,
@@ -51,11 +52,28 @@ export const failedUndos = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Arr
   return [...latest.values()].filter(hasFailed)
 }
 
-// The run stopped at these: a step that was then undone, a call that failed, an item that was not started.
-const isWhereItStopped = (line: Line): boolean =>
+// The run stopped at these: a step that was then undone, a call that failed, an item that was not started, and the
+// gates of a guard.
+const isWhereItStopped = (traitsAt: TraitsAt, line: Line): boolean =>
   line.role === "undo" ||
   (hasFailed(line) && !isCleanUp(line)) ||
-  (line.kind === undefined && line.entry?.value === false)
+  (line.kind === undefined && line.entry?.value === false) ||
+  (line.kind === "gate" && ancestorsOf(line.path).some((path) => traitsAt(path)[0] === "guard"))
+
+/** Makes the test for whether a key lies in an earlier attempt of a block than one of these keys does. */
+const comesBeforeAttemptOf = (keys: Iterable<string>): ((key: string) => boolean) => {
+  const latest = new Map<string, number>()
+  for (const key of keys) {
+    for (const { 1: attempt, index } of key.matchAll(/\/#attempt\[(\d+)\]/g)) {
+      const block = key.slice(0, index)
+      latest.set(block, Math.max(latest.get(block) ?? 1, Number(attempt)))
+    }
+  }
+  // The first attempt has no number, and the pause after an attempt has that attempt's.
+  const attemptIn = (block: string, key: string): number =>
+    Number(/^\/#(?:attempt|retry)\[(\d+)\]/.exec(key.slice(block.length))?.[1] ?? 1)
+  return (key) => ancestorsOf(key).some((block) => block !== key && attemptIn(block, key) < (latest.get(block) ?? 0))
+}
 
 /**
  * What `retry` sets aside: where the run stopped, and all that followed from there. Three things stand unless they were
@@ -63,7 +81,8 @@ const isWhereItStopped = (line: Line): boolean =>
  */
 export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Array<Line> => {
   const lines = ownLines(traitsAt, all)
-  const stops = new Set(lastLines(traitsAt, lines).filter(isWhereItStopped).map(placeKeyOf))
+  const last = lastLines(traitsAt, lines)
+  const stops = new Set(last.filter((line) => isWhereItStopped(traitsAt, line)).map(placeKeyOf))
   const earlier = new Sequence(traitsAt)
   const following = lines.filter((line) => {
     const isOwnFinally = line.kind === "finally" && !line.key.replace(/\\./gs, "").includes("/")
@@ -76,7 +95,9 @@ export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Arra
   const happenedOnce = (line: Line): boolean =>
     line.entry?.event !== undefined || (tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)))
   const standing = new Set(following.filter((line) => happenedOnce(line) && !undone.has(line.key)).map(placeKeyOf))
-  return following.filter((line) => !standing.has(placeKeyOf(line)))
+  // A replay finds such a row only in the attempt that made it, and gets there by failing as before.
+  const leadsToStanding = comesBeforeAttemptOf(standing)
+  return following.filter((line) => !standing.has(placeKeyOf(line)) && !leadsToStanding(line.key))
 }
 
 /** What `resume` sets aside: every try of an `afterSuccess` step whose last try failed. */
@@ -95,4 +116,15 @@ export const standingSteps = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Arr
   const isStanding = (line: Line): boolean =>
     isStepCall(line) && tookEffect(line) && traitsAt(line.path).includes("undo") && !undone.has(line.key)
   return lines.filter(isStanding).reverse()
+}
+
+/** The children that were started, and the steps with an undo that began, whose ends are not among the lines. */
+export const unendedSteps = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Array<Line> => {
+  const lines = ownLines(traitsAt, all)
+  const ended = new Set(lines.filter(isStepCall).map(({ entry }) => entry?.child))
+  return lines.filter((line) =>
+    isChildStart(line.key)
+      ? !ended.has(line.entry!.child)
+      : isStepCall(line) && line.entry === undefined && traitsAt(line.path).includes("undo")
+  )
 }

@@ -26,6 +26,7 @@ import type { Outbox } from "./outbox.ts"
 import { type Coding, encodeCall, isStep, refuseCall, restoreCall, type StoredOutcome } from "./results.ts"
 import { RetriedUndos } from "./retriedUndos.ts"
 import type { Rollback } from "./rollback.ts"
+import { makeRoundCheck } from "./rounds.ts"
 import type { Session } from "./session.ts"
 import { byteLength, runTooLarge, sizeProblem } from "./sizes.ts"
 import { isStopped, stoppable, Stops } from "./stop.ts"
@@ -73,11 +74,12 @@ const startSuffix = "/#start"
 export const journaling = (session: Session, coding: Coding, outbox: Outbox, rollback: Rollback): Journaling => {
   const { frontier, host } = session
   const { journal, limits } = host
-  const canGoOn = journal.abandoned === undefined && !rollback.hasBegun
+  const canGoOn = journal.abandoned === undefined && !rollback.hasBegun && host.endedAs === undefined
   const holdsOnDefect = coding.definition.plan.contract.onDefect === "hold" && canGoOn
   const defects = holdsOnDefect ? new DefectHolds(session) : undefined
   const retriedUndos = new RetriedUndos(session)
   const checkItems = makeItemCheck(journal)
+  const checkRound = makeRoundCheck(journal, coding.definition, rollback.unreplayed)
 
   const holdFor = ({ place }: Call, cause: Cause.Cause<unknown>): Task => {
     defects!.hold(cause, place)
@@ -134,6 +136,13 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox, rol
     const entry: Entry = { start: now, end: now, ...outcome, ...(!mayHaveBegun && { skipped: true }) }
     return Effect.flatMap(session.store(name, JSON.stringify(entry)), (stored) => outcomeOf(call, stored))
   }
+
+  const refuse = (it: Named, defect: Error): Task =>
+    session.isPaused
+      ? session.setAside()
+      : Effect.flatMap(session.whileWorking(storeExit(it, session.now(), Exit.die(defect))), (entry) =>
+          outcomeOf(it.call, entry)
+        )
 
   // What `abandon` makes of a call that was under way. The cleaning up that follows it is not its to stop.
   const unknownOutcome = ({ call, mayHaveBegun, name }: NewCall, lastRow: number): Partial<Entry> | undefined => {
@@ -216,9 +225,12 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox, rol
       const name = nameOf(key, place.kind, role, attempt)
       const known = journal.entries.get(name)
       session.markActive()
-      rollback.replayed(name)
+      rollback.unreplayed.delete(name)
+      if (step?.child) rollback.unreplayed.delete(childName(call))
       if (known !== undefined) return outcomeOf(call, known)
       if (comesTooLate(call)) return stopped
+      const repeat = checkRound(call)
+      if (repeat !== undefined) return refuse({ call, name }, repeat)
       if (step?.child) return runChildStep(call, name, step.child)
 
       // A step that a crash cut off may have taken effect. Unless its onCancel can see to that, it must run to its end.

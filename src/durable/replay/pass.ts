@@ -116,7 +116,7 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
     const rejection = decided?._tag === "Rejected" ? { rejectedBy: decided.gate, reasons: decided.reasons } : {}
     return { state: "succeeded", outcome: { ...outcome, ...rejection } } satisfies Ending
   }
-  if (journaled.journal.isPause(exit.cause)) return undefined
+  if (journaled.journal.isPause(exit.cause) || rollback.holdsFor(exit.cause)) return undefined
   // A defect outside every call is met again by the replay that is to abandon the run that it held.
   const isHoldGivenUp = journal.abandoned?.hold?.reason === "Defect" && Cause.hasDies(exit.cause)
   const cause = isHoldGivenUp ? Cause.interrupt() : journaled.mend(exit.cause)

@@ -172,7 +172,10 @@ const partToStore = (call: Call, value: unknown): unknown => {
 
 const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Precision): Task<Json> =>
   Effect.suspend(() => {
-    const { definition, limits, stored } = coding
+    const { definition, limits } = coding
+    // Such a patch can outlast a retry, and so must not refer to a payload that the retry makes anew.
+    const { node } = call.place
+    const stored = node?._tag === "Step" && (node.transaction || node.child) ? undefined : coding.stored
     const value = partToStore(call, given)
     const encodeWith = (marks: ReadonlyMap<string, Json> | undefined): Task<Json> =>
       Effect.try({

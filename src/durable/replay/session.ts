@@ -14,6 +14,7 @@ import * as Latch from "effect/Latch"
 import type { Task } from "../../base/task.ts"
 import { stopped } from "./causes.ts"
 import type { Limits } from "../options.ts"
+import type { State } from "../store/rows.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import type { Children } from "./childHost.ts"
 import { asksToStop, type Entry, type Event, isCancelAsked, never, type Wait } from "./entries.ts"
@@ -27,6 +28,8 @@ export type StandIn = (why: string) => Effect.Effect<string>
 /** What the runner does for a pass. */
 export interface Host {
   readonly journal: RunJournal
+  /** How the run ended, if it has and is replayed only for its detached work or its outbox. */
+  readonly endedAs: State | undefined
   readonly limits: Limits
   readonly children: Children
   /** The time of sleeps, deadlines and entries. */

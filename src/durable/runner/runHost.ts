@@ -6,7 +6,7 @@ import type { Limits } from "../options.ts"
 import type { Children } from "../replay/childHost.ts"
 import type { RunJournal } from "../replay/runJournal.ts"
 import { type Host, Session, type StandIn } from "../replay/session.ts"
-import type { Change, JournalRow } from "../store/rows.ts"
+import type { Change, JournalRow, State } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import type { OwnedRun, Saved } from "./ownedRun.ts"
@@ -63,6 +63,11 @@ export class RunHost implements Host, Caller {
     this.startedAt = run.row.started_at
     this.deaths = run.row.recoveries
     this.session = new Session(this, run.row.in_doubt === 1)
+  }
+
+  get endedAs(): State | undefined {
+    const { ended_at, state } = this.run.current
+    return ended_at === null ? undefined : state
   }
 
   /** The calls under way, as the rows that say so. */

@@ -24,7 +24,7 @@ export interface Starting {
   /** Starting a run whose id is taken does nothing. */
   readonly id?: string
   readonly parent?: string
-  /** The id of a run to give in place of a new one, unless that failed cleanly with another request, or is gone. */
+  /** The id of a run to give in place of a new one, unless it is gone, or failed cleanly with another request. */
   readonly former?: string | undefined
   /** Its place in the line for a runner, if that is to be earlier than now. */
   readonly dueAt?: number

@@ -6,7 +6,7 @@ import * as Latch from "effect/Latch"
 import * as Semaphore from "effect/Semaphore"
 import type { Task } from "../../base/task.ts"
 import { isFinal } from "../../resilience/final.ts"
-import { keyOf, type Place } from "../plan/place.ts"
+import { describePlace, keyOf, type Place } from "../plan/place.ts"
 import { isPause, type Line, whenEnded } from "./line.ts"
 import { logFailure } from "./undo.ts"
 
@@ -45,6 +45,7 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
     const failed: Array<Failed> = []
     const stop = failFast && concurrency > 1 ? Latch.makeUnsafe() : undefined
     let stopped = false
+    let isCutShort = false
     let taken = 0
 
     // Gives whether its worker may take another branch. A paused branch has not ended, so it keeps its worker.
@@ -68,6 +69,7 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
     const next = (starts: boolean): Task<boolean> | undefined => {
       if (starts) return branch(taken++)
       taken = count
+      isCutShort = true
       return undefined
     }
     const take: Task<Task<boolean> | undefined> = Effect.suspend(() => {
@@ -82,7 +84,11 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
     const workers = Array.from({ length: Math.min(concurrency, count) }, (_, i) =>
       concurrency < count ? worker : branch(i)
     )
-    return Effect.flatMap(Effect.all(workers, { concurrency: "unbounded", discard: true }), () =>
-      failed.length === 0 ? Effect.void : raise(line, place, failed)
-    )
+    return Effect.flatMap(Effect.all(workers, { concurrency: "unbounded", discard: true }), () => {
+      if (failed.length > 0) return raise(line, place, failed)
+      // Only a replay under mended code comes to this.
+      return isCutShort
+        ? Effect.die(new Error(`${describePlace(place)} left items out after one had failed`))
+        : Effect.void
+    })
   })
