@@ -21,6 +21,7 @@ import { decodeCause, encodeCause, stopped } from "./causes.ts"
 import { childName, runChild } from "./children.ts"
 import { DefectHolds, isDetached } from "./defects.ts"
 import { type Entry, nameOf } from "./entries.ts"
+import { forksOf } from "./forks.ts"
 import { digestsOf, type Items, makeItemCheck } from "./items.ts"
 import type { Outbox } from "./outbox.ts"
 import { type Coding, encodeCall, isStep, refuseCall, restoreCall, type StoredOutcome } from "./results.ts"
@@ -67,8 +68,6 @@ const isDefect = ({ cause, unkept }: StoredOutcome): boolean =>
   unkept !== undefined || cause?.some((reason) => "die" in reason) === true
 
 const interrupted: StoredOutcome = { cause: [{ interrupt: true }] }
-
-const startSuffix = "/#start"
 
 /** Makes the seam for one pass over a run. */
 export const journaling = (session: Session, coding: Coding, outbox: Outbox, rollback: Rollback): Journaling => {
@@ -246,36 +245,6 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox, rol
       })
     })
 
-  const remember: Journal["remember"] = (key, value) => {
-    const entry = session.entry(nameOf(key), () => {
-      if (key.endsWith(startSuffix)) frontier?.started(key.slice(0, -startSuffix.length))
-      const now = session.now()
-      // JSON has no Infinity, which a schedule can give as a delay.
-      return { start: now, end: now, value: value === Infinity ? Number.MAX_SAFE_INTEGER : value }
-    })
-    return Effect.map(entry, (stored) => stored.value as typeof value)
-  }
-
-  const until: Journal["until"] = (stop, task) =>
-    Effect.withFiber((fiber) =>
-      Effect.tapCause(Effect.provideService(task, Stops, [...fiber.getRef(Stops), stop]), (cause) => {
-        // The siblings that have paused are yet to be stopped.
-        if (session.isPaused && !Cause.hasInterrupts(cause)) session.hasWorkLeft = true
-        return Effect.void
-      })
-    )
-
-  const detach: Journal["detach"] = (place, task) =>
-    Effect.withFiber((fiber) =>
-      Effect.flatMap(remember(keyOf(place) + startSuffix, !isStopped(fiber.getRef(Stops))), (starts) => {
-        if (!starts) return stopped
-        const work = session.fork(Context.add(fiber.context, Stops, []), task)
-        outbox.detached.add(work)
-        work.addObserver(() => outbox.detached.delete(work))
-        return Effect.void
-      })
-    )
-
   const anyCall = (call: Call, task: Task): Task => {
     if (call.role === "undo") return retriedUndos.call(call, (tried) => journaled(tried, task))
     if (call.role !== "items") return journaled(call, task)
@@ -289,9 +258,7 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox, rol
     lastCall: (call, task) => journaled(call, task, true),
     journal: {
       ...waitsOf(session, coding),
-      remember,
-      until,
-      detach,
+      ...forksOf(session, outbox),
       beginRollback: (cause) => rollback.begin(cause),
       afterSuccess: (steps) => outbox.keep(steps),
       transact: (code) => Effect.flatMap(CurrentTransactionCall, (call) => call!.commit(code)),

@@ -37,8 +37,6 @@ export interface Runner {
   readonly wake: (run: Pick<RunRow, "id" | "shard">) => void
   readonly resident: (id: string) => Resident | undefined
   readonly whereabouts: Whereabouts
-  /** Starts the runs of the ticks that are due, without the wait for the next look at the schedules. */
-  readonly tick: Effect.Effect<void, unknown>
   /** Looks once for all that is due. It gives whether the runs in memory are quiet, and when more will be due. */
   readonly look: Effect.Effect<{ readonly isQuiet: boolean; readonly next: number }, unknown>
 }
@@ -152,7 +150,6 @@ export const startRunner: (
   return {
     start,
     wake,
-    tick: Effect.asVoid(scheduler.tick),
     look: Effect.gen(function* () {
       const nextTick = yield* scheduler.tick
       yield* turn
