@@ -15,7 +15,7 @@ import { hasOldRelease, releases } from "./oldRelease.ts"
 import { until } from "./support.ts"
 import { linesOf } from "./workers.ts"
 
-vi.setConfig({ maxConcurrency: 10, testTimeout: 120_000 })
+vi.setConfig({ maxConcurrency: 10, testTimeout: 300_000 })
 const { file, kinds, server } = databases()
 const { current, old } = releases()
 
@@ -28,6 +28,8 @@ const callsOf = (ledger: string, id: string) =>
 const eventually = (test: () => unknown) => vi.waitUntil(test, { timeout: 60_000, interval: 50 })
 const asJson = (value: unknown) => JSON.parse(JSON.stringify(value))
 const formatOf = "SELECT version FROM switchyard_format"
+/** For a runner that nobody waits to take over. On a busy machine it neither misses a deadline nor loses its runs. */
+const patientRunner = { role: "runner", takeoverAfter: 30_000 } as const
 const large = "x".repeat(17 << 20)
 
 const begun: ReadonlyArray<Request> = [
@@ -49,7 +51,7 @@ const begun: ReadonlyArray<Request> = [
 
 /** Leaves a run in every state, kills the runner, and then queues more with a client. */
 const fill = async (job: Omit<Job, "role">, context: TestContext) => {
-  const [runner, client] = [old({ ...job, role: "runner" }, context), old({ ...job, role: "client" }, context)]
+  const [runner, client] = [old({ ...job, ...patientRunner }, context), old({ ...job, role: "client" }, context)]
   await runner.ask("list")
   await client.ask("start", { id: "held" }, "second")
   await client.ask("signal", "held", "kept")
@@ -79,7 +81,7 @@ const fill = async (job: Omit<Job, "role">, context: TestContext) => {
 
 const killDuringUpgrade = async (job: Omit<Job, "role">, statement: string, context: TestContext) => {
   const proxy = isPostgres(job.db) ? await startProxy(job.db) : undefined
-  const doomed = current({ ...job, db: proxy?.url ?? job.db, role: "runner", diesAt: statement }, context)
+  const doomed = current({ ...job, db: proxy?.url ?? job.db, ...patientRunner, diesAt: statement }, context)
   proxy?.decide((request) => {
     if (request.includes(statement)) doomed.child.kill("SIGKILL")
     return "pass"

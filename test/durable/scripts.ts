@@ -1,7 +1,6 @@
 /** Child processes that run on the sources. Benchmarks use this too, so it needs no test runner. */
 import { type ChildProcess, spawn } from "node:child_process"
 import { once } from "node:events"
-import { join } from "node:path"
 
 export interface Worker {
   readonly child: ChildProcess
@@ -10,13 +9,10 @@ export interface Worker {
   readonly ended: Promise<string | number>
 }
 
-// Most of a worker's short life goes on loading modules.
-const env = { ...process.env, NODE_COMPILE_CACHE: join(import.meta.dirname, "../../node_modules/.cache/workers") }
-
 /** Runs a script on the sources, with a job as its argument. Whoever calls this must see to its end. */
 export const startScript = (script: string, job: unknown, flags: ReadonlyArray<string> = []): Worker => {
   const args = ["--conditions=switchyard-source", ...flags, script, JSON.stringify(job)]
-  const child = spawn(process.execPath, args, { env })
+  const child = spawn(process.execPath, args)
   let output = ""
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk))
   return { child, output: () => output, ended: once(child, "close").then(([code, signal]) => signal ?? code) }

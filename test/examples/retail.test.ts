@@ -7,7 +7,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { priceInPence } from "../../examples/retail/domain.ts"
 import { fulfil } from "../../examples/retail/shop.ts"
-import { findData } from "../support/programs.ts"
+import { findData, unbundled } from "../support/programs.ts"
 
 const script = (name: string, ...args: Array<string>) =>
   spawnSync("npm", ["run", "-s", name, "--", ...args], { encoding: "utf8" })
@@ -25,7 +25,7 @@ it.skipIf(!realDay)("gives the known totals for a real day", () => {
 })
 
 it("sums up the sample, with a rejection explained and a rollback shown", () => {
-  const { status, stdout } = script("start")
+  const { status, stdout } = spawnSync("npm", ["run", "-s", "start"], { encoding: "utf8", env: unbundled })
   expect(status).toBe(0)
   // 7650 + 6120 + 43 + 77400 + 3060 + 20160 + 5200 + 8999 pence
   expect(stdout).toMatch(/14 order lines.*fulfilled +8\n.*revenue +£1,286\.32\n +units reserved +556\n/s)

@@ -10,6 +10,7 @@ import { routes } from "../../examples/api/handlers.ts"
 import { OutOfStock } from "../../examples/retail/domain.ts"
 import { Credit, Stock } from "../../examples/retail/services.ts"
 import { until } from "../durable/support.ts"
+import { unbundled } from "../support/programs.ts"
 import { serve } from "./support.ts"
 
 const line = {
@@ -84,9 +85,9 @@ test("sells the last unit once to 100 buyers at a time", function* ({ post }) {
 })
 
 describe("the program", () => {
-  const launch = (PORT) => {
+  const launch = (PORT, env = process.env) => {
     const args = ["--conditions=switchyard-source", "examples/api/main.ts"]
-    const child = spawn(process.execPath, args, { env: { ...process.env, PORT, DB: "" } })
+    const child = spawn(process.execPath, args, { env: { ...env, PORT, DB: "" } })
     let output = ""
     const ended = once(child, "close").then(([code]) => [code, output])
     const url = new Promise<string>((resolve) => {
@@ -101,7 +102,7 @@ describe("the program", () => {
   }
 
   it("prints its address, serves a valid OpenAPI document, and says when its port is taken", async () => {
-    const { child, ended, url } = launch("0")
+    const { child, ended, url } = launch("0", unbundled)
     try {
       expect(await url).toMatch(/^http:\/\/127\.0\.0\.1:[1-9]\d+$/)
       const document = await (await fetch(`${await url}/openapi.json`)).json()

@@ -21,6 +21,9 @@ export const findProgram = (name: string): string | undefined => {
   return path
 }
 
+/** The environment for a process that is to load each source file as it is, and not its bundle from prebuilt.ts. */
+export const unbundled = { ...process.env, SWITCHYARD_TEST_BUNDLES: undefined }
+
 const isFree = (port: number): Promise<boolean> =>
   new Promise((resolve) => {
     const server = createServer().listen(port, "127.0.0.1", () => server.close(() => resolve(true)))

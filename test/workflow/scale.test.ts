@@ -116,8 +116,9 @@ describe("1,000 levels", () => {
 
 it("leaves the heap where it began after 100,000 runs that end in every way", () => {
   const flags = ["--expose-gc", "--conditions=switchyard-source"]
+  const env = { ...process.env, GLIBC_TUNABLES: undefined }
   const { endings, grewBytes } = JSON.parse(
-    execFileSync(process.execPath, [...flags, "test/workflow/heap.ts"], { encoding: "utf8" })
+    execFileSync(process.execPath, [...flags, "test/workflow/heap.ts"], { encoding: "utf8", env })
   )
   expect(Object.keys(endings).sort()).toEqual(["Die", "Fail", "Interrupt", "RollbackFailed", "Success"])
   // One pointer kept for each run would be 800 kB.
