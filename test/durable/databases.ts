@@ -75,10 +75,15 @@ export const databases = (settings: ReadonlyArray<string> = []) => {
         BEGIN SELECT RAISE(ABORT, 'not this row'); END`
       )
   }
+  // The tables are made once and then copied, which spares each test a pool of connections and the DDL.
+  let original: Promise<string> | undefined
   const server: Kind = {
     name: "PostgreSQL",
     empty: () => postgres.database(),
-    create: async () => withTables(await postgres.database()),
+    create: async () => {
+      original ??= postgres.database().then(withTables)
+      return postgres.database(await original)
+    },
     query: (db, sql) => Effect.promise(() => postgres.query(db, sql)),
     refuseRows: (db, condition) =>
       server.query(

@@ -18,8 +18,8 @@ export const hasPostgres = initdb !== undefined
 export const password = "s3cret-Pa55"
 
 export interface Postgres {
-  /** Makes an empty database, and gives its URL. */
-  readonly database: () => Promise<string>
+  /** Makes a database, and gives its URL. It is empty, or a copy of the one at `original`, which must not be in use. */
+  readonly database: (original?: string) => Promise<string>
   /** Runs SQL on a connection of its own, and gives its rows as psql prints them. */
   readonly query: (url: string, sql: string) => Promise<string>
   /** A database as SQL, without the rows of the tables that match `emptied`. */
@@ -106,9 +106,10 @@ export const startPostgres = async (settings: ReadonlyArray<string> = []): Promi
   const strategy = canChoose && settings.includes("fsync=off") ? "STRATEGY FILE_COPY" : ""
   let databases = 0
   return {
-    database: async () => {
+    database: async (original) => {
       const name = `runs_${++databases}`
-      await simpleQuery(urlOf("postgres"), `CREATE DATABASE ${name} ${strategy}`)
+      const source = original ? new URL(original).pathname.slice(1) : "template1"
+      await simpleQuery(urlOf("postgres"), `CREATE DATABASE ${name} TEMPLATE ${source} ${strategy}`)
       return urlOf(name)
     },
     query: simpleQuery,
