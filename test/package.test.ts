@@ -7,7 +7,8 @@ import { delimiter, dirname, join, resolve } from "node:path"
 import { promisify } from "node:util"
 import { tutorialReader } from "./docs/tutorial.ts"
 
-const { devDependencies, version } = JSON.parse(readFileSync("package.json", "utf8"))
+const manifest = JSON.parse(readFileSync("package.json", "utf8"))
+const { devDependencies, version } = manifest
 const root = mkdtempSync(join(tmpdir(), "switchyard-package-"))
 const source = join(root, "source")
 const tarball = join(root, `effect-switchyard-${version}.tgz`)
@@ -19,7 +20,8 @@ const env = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow))/.test(name))
   ),
-  PATH: userPath.join(delimiter)
+  PATH: userPath.join(delimiter),
+  GLIBC_TUNABLES: undefined
 }
 const run = async (cwd: string, program: string, ...args: Array<string>) => {
   const failed = (error: any) => Promise.reject(new Error(`${error.message}\n${error.stdout}`))
@@ -47,14 +49,38 @@ const program = `
   for (const entry of ["wire", "testing", "http", "records", "durable"]) await import("effect-switchyard/" + entry)
   console.log(await Effect.runPromise(workflow.run({ n: 21 })))`
 
+const toolsForChecks = [
+  "@arethetypeswrong/cli",
+  "@effect/vitest",
+  "@grpc/grpc-js",
+  "@seriousme/openapi-schema-validator",
+  "axe-core",
+  "hono",
+  "jsdom",
+  "mermaid",
+  "oxfmt",
+  "oxlint",
+  "playwright-core",
+  "publint",
+  "typescript-5.9",
+  "vitest"
+]
+
 beforeAll(async () => {
   const files = execFileSync("git", ["ls-files", "--cached", "--others", "--exclude-standard"], { encoding: "utf8" })
   for (const file of files.split("\n").filter((file) => existsSync(file))) cpSync(file, join(source, file))
+  symlinkSync(resolve("node_modules"), join(source, "node_modules"))
+  await run(source, "npm", "pack", "--pack-destination", root)
+
+  // From a git URL, npm installs the dev dependencies in order to build. The tools that no build runs are most of that.
+  const forBuild = Object.entries(devDependencies).filter(([name]) => !toolsForChecks.includes(name))
+  writeFileSync(
+    join(source, "package.json"),
+    JSON.stringify({ ...manifest, devDependencies: Object.fromEntries(forBuild) })
+  )
   await run(source, "git", "init", "-q")
   await run(source, "git", "add", ".")
   await run(source, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-qm", "Copy")
-  symlinkSync(resolve("node_modules"), join(source, "node_modules"))
-  await run(source, "npm", "pack", "--pack-destination", root)
 }, slow)
 afterAll(() => rmSync(root, { recursive: true }), slow)
 
@@ -162,15 +188,18 @@ describe.concurrent("in the folder that the tutorial sets up", () => {
       declaration: true,
       allowImportingTsExtensions: true
     }
-    for (const exactOptionalPropertyTypes of [true, false]) {
-      const include = exactOptionalPropertyTypes ? ["examples", "test/**/*.test-d.ts"] : ["examples"]
-      writeFileSync(
-        join(app, "tsconfig.json"),
-        JSON.stringify({ compilerOptions: { ...compilerOptions, exactOptionalPropertyTypes }, include })
-      )
-      for (const compiler of ["typescript-5.9", "typescript"]) {
-        expect(await run(app, process.execPath, resolve("node_modules", compiler, "bin/tsc"))).toBe("")
-      }
+    const projects = {
+      "exact.json": { exactOptionalPropertyTypes: true, include: ["examples", "test/**/*.test-d.ts"] },
+      "loose.json": { exactOptionalPropertyTypes: false, include: ["examples"] }
+    }
+    for (const [name, { exactOptionalPropertyTypes, include }] of Object.entries(projects)) {
+      const project = { compilerOptions: { ...compilerOptions, exactOptionalPropertyTypes }, include }
+      writeFileSync(join(app, name), JSON.stringify(project))
+    }
+    // One process checks both projects, and parses Effect's declarations once.
+    const args = ["--build", "--force", ...Object.keys(projects)]
+    for (const compiler of ["typescript-5.9", "typescript"]) {
+      expect(await run(app, process.execPath, resolve("node_modules", compiler, "bin/tsc"), ...args)).toBe("")
     }
   })
 })
