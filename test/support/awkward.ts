@@ -43,7 +43,10 @@ export const awkward: Record<string, () => unknown> = {
 /** Values that are only too large. */
 export const huge: Record<string, () => unknown> = {
   "a huge string": () => "é".repeat(20_000_000),
-  "a huge array": () => Array.from({ length: 2_000_000 }, (_, i) => i),
+  "a huge array": () =>
+    Array(2_000_000)
+      .fill(0)
+      .map((_, i) => i),
   "a huge typed array": () => new Float64Array(10_000_000),
   "a huge buffer": () => Buffer.alloc(80_000_000),
   "a huge Map": () => new Map(Array.from({ length: 100_000 }, (_, i) => [i, `value ${i}`]))

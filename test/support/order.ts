@@ -16,15 +16,14 @@ const longest = [
   "cli/durable",
   "durable/repairRaces",
   "durable/limits",
-  "examples/retail",
   "durable/crashLoops"
 ]
 
 const rankOf = ({ moduleId, project }: TestSpecification) => {
+  // A shared worker is used again only while its kind of files follow each other, so the others go first.
+  if (project.config.isolate) return -1
   const place = longest.findIndex((name) => moduleId.endsWith(`/test/${name}.test.ts`))
-  if (place >= 0) return place
-  // A worker is used again only while such files follow each other.
-  return longest.length + (project.config.isolate ? 0 : 1)
+  return place >= 0 ? place : longest.length
 }
 
 /** Begins with the longest files even in a fresh clone, where Vitest has no times of an earlier run to go by. */
