@@ -47,7 +47,7 @@ describe.each(kinds)("on $name", (kind) => {
       .returning((p) => new Date(p.n))
     const renew = Workflow.make<{ n: number }>("Renew").child("collect", collect, ({ n }) => ({ n }), { into: "paid" })
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [renew] }),
+      runnerOn(await kind.create(), { workflows: [renew] }),
       Effect.gen(function* () {
         const id = yield* Durable.start(renew, { n: 7 })
         expect(yield* Durable.result(renew, id)).toEqual(yield* renew.run({ n: 7 }))
@@ -64,7 +64,7 @@ describe.each(kinds)("on $name", (kind) => {
     const runner = (
       (db) => () =>
         runnerOn(db, { workflows: [parent], maxActiveRuns: 1 })
-    )(await kind.empty())
+    )(await kind.create())
     const { id, last, middle } = await runWith(runner(), started)
     await runWith(
       runner(),
@@ -81,7 +81,7 @@ describe.each(kinds)("on $name", (kind) => {
   it("a cancel reaches every descendant, and each is undone before its parent", async () => {
     const { log, parent, started } = family()
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [parent] }),
+      runnerOn(await kind.create(), { workflows: [parent] }),
       Effect.gen(function* () {
         const { id } = yield* started
         yield* Durable.cancel(id)
@@ -95,7 +95,7 @@ describe.each(kinds)("on $name", (kind) => {
   it("a child that someone else cancels fails its step", async () => {
     const { log, parent, started } = family()
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [parent] }),
+      runnerOn(await kind.create(), { workflows: [parent] }),
       Effect.gen(function* () {
         const { id, middle } = yield* started
         yield* Durable.cancel(middle)
@@ -115,7 +115,7 @@ describe.each(kinds)("on $name", (kind) => {
       .child("first", child, () => undefined)
       .child("second", child, () => undefined, { into: "receipt", undo: (p) => say(`refund ${p.receipt}`)() })
       .step("fail", () => Effect.fail("no"))
-    await runWith(runnerOn(await kind.empty(), { workflows: [parent] }), Effect.flip(Durable.run(parent, undefined)))
+    await runWith(runnerOn(await kind.create(), { workflows: [parent] }), Effect.flip(Durable.run(parent, undefined)))
     await Effect.runPromise(Effect.flip(parent.run()))
     expect(log).toEqual(["refund r1", "refund r1"])
   })
@@ -139,7 +139,7 @@ describe.each(kinds)("on $name", (kind) => {
         { concurrency: "unbounded", into: "results", select: (p) => p.twice }
       )
       .returning((p) => p.results)
-    const runner = runnerOn(await kind.empty(), { workflows: [all], maxActiveRuns: 20 })
+    const runner = runnerOn(await kind.create(), { workflows: [all], maxActiveRuns: 20 })
     expect(await runWith(runner, Durable.run(all, undefined))).toEqual(numbers.map((n) => n * 2))
     expect(numbers.map((n) => tries.get(n)!.size)).toEqual(numbers.map((n) => (n % 10 === 0 ? 2 : 1)))
   })
@@ -150,7 +150,7 @@ describe.each(kinds)("on $name", (kind) => {
       .child("child", child, () => undefined)
       .waitFor("wait", go, day)
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [parent] }),
+      runnerOn(await kind.create(), { workflows: [parent] }),
       Effect.gen(function* () {
         const id = yield* Durable.start(parent, undefined)
         yield* until(Effect.map(found(id), ({ waits }) => waits[0]?.signal === "go"))
@@ -169,7 +169,7 @@ describe.each(kinds)("on $name", (kind) => {
     const parent = Workflow.make<{ n: number }>("Joins").child("child", child, ({ n }) => ({ id: "a", n }), {
       into: "got"
     })
-    const db = await kind.empty()
+    const db = await kind.create()
     await runWith(
       runnerOn(db, { workflows: [parent] }),
       Effect.gen(function* () {

@@ -64,7 +64,7 @@ describe.each(kinds)("on $name", (kind) => {
 
   it("a run keeps its place while it waits and through a restart, and a queued one says so", async () => {
     const { begun, finish, named, workflow } = gated({ limit: 1 })
-    const db = await kind.empty()
+    const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
     await runWith(
       runnerOn(db, { workflows: [workflow] }),
@@ -89,7 +89,7 @@ describe.each(kinds)("on $name", (kind) => {
   it("a queued run can be cancelled, runs none of its code, and takes no place with it", async () => {
     const { begun, finish, named, seen, workflow } = gated({ limit: 1, perKey: byKey(1) })
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [workflow] }),
+      runnerOn(await kind.create(), { workflows: [workflow] }),
       Effect.gen(function* () {
         for (const [key, n] of [
           ["a", 1],
@@ -110,7 +110,7 @@ describe.each(kinds)("on $name", (kind) => {
   it("busy keys take turns with a new one, and a higher priority goes first", async () => {
     const { begun, finish, workflow } = gated({ limit: 1, perKey: byKey(1) })
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [workflow] }),
+      runnerOn(await kind.create(), { workflows: [workflow] }),
       Effect.gen(function* () {
         for (const n of [1, 2, 3]) yield* Durable.start(workflow, { key: "a", n })
         yield* until(() => begun().length === 1)
@@ -129,7 +129,7 @@ describe.each(kinds)("on $name", (kind) => {
 
   it("a place is passed on though its run is pruned before any runner has looked", async () => {
     const { begun, finish, named, workflow } = gated({ perKey: byKey(1) })
-    const db = await kind.empty()
+    const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
     const parked = Effect.andThen(starts, until(Effect.map(found(named("a1")), ({ waits }) => waits.length > 0)))
     await runWith(runnerOn(db, { workflows: [workflow] }), Effect.andThen(parked, Effect.sleep(50)))
@@ -179,7 +179,7 @@ describe.each(kinds)("on $name", (kind) => {
         .step("now", () => ({ at: Date.now() }))
         .waitFor("wait", go, day)
       await runWith(
-        runnerOn(await kind.empty(), { workflows: [workflow] }),
+        runnerOn(await kind.create(), { workflows: [workflow] }),
         Effect.gen(function* () {
           yield* Effect.tap(Durable.start(workflow, undefined), (id) =>
             Effect.andThen(Signal.send(go, id, 0), Durable.result(workflow, id))
@@ -201,7 +201,7 @@ describe.each(kinds)("on $name", (kind) => {
   it("runs are found by their tags, and bad options store nothing", async () => {
     const workflow = Workflow.make("Tagged")
     await runWith(
-      runnerOn(await kind.empty(), { workflows: [workflow] }),
+      runnerOn(await kind.create(), { workflows: [workflow] }),
       Effect.gen(function* () {
         const bad = [
           { priority: 0.5 },

@@ -29,8 +29,6 @@ afterAll(async () => {
 })
 
 const takeoverAfter = 3000
-/** For the tests in which the size of the pool plays a part. */
-const defaultPool = { maxConnections: undefined }
 const go = Signal.make("go", Schema.String)
 const echo = (name = "Echo") =>
   Workflow.make<{ n: number }>(name)
@@ -51,9 +49,8 @@ const burst = (workflow = Echo, runs = 40) =>
     (texts) => expect(texts).toEqual(texts.map((_, n) => `é\\'😀 ${n * 2}`))
   )
 
-// A runner that stops fills its pool, and each connection costs the server a process.
 const runner = (url: string, options: Partial<DurablePostgres.Options<any>> = {}): Layer.Layer<any, any> =>
-  DurablePostgres.layer({ url, workflows: [Echo, Waiting], maxConnections: 4, ...options }) as never
+  DurablePostgres.layer({ url, workflows: [Echo, Waiting], ...options }) as never
 const run = <A>(effect: Effect.Effect<A, unknown, any>, layer: Layer.Layer<any, unknown, any> = Layer.empty as never) =>
   Effect.runPromise(Effect.provide(Effect.provide(Effect.scoped(effect), layer), silent) as Effect.Effect<A>)
 const refusalOf = (layer: Layer.Layer<any, any, any>) =>
@@ -259,12 +256,12 @@ describe.skipIf(!hasPostgres || !hasPgBouncer).concurrent("PgBouncer in transact
     bounced((url, direct) =>
       run(
         Effect.gen(function* () {
-          yield* Layer.build(runner(url, defaultPool))
+          yield* Layer.build(runner(url))
           yield* hasAllShards(direct, 2)
           yield* burst(Echo, 80)
           expect(yield* Durable.prune({ olderThan: 0 })).toBe(80)
         }),
-        runner(url, defaultPool)
+        runner(url)
       )
     ))
 
@@ -385,7 +382,7 @@ onPostgres("the network", () => {
       yield* Effect.timeout(Fiber.join(runs), 10 * takeoverAfter)
       yield* Effect.eventually(Durable.run(Held, undefined, { key: "afterwards" }))
     })
-    await run(work, runner(proxy.url, { workflows: [Held], takeoverAfter, ...defaultPool })).finally(proxy.close)
+    await run(work, runner(proxy.url, { workflows: [Held], takeoverAfter })).finally(proxy.close)
     return calls - 1
   }
 

@@ -262,7 +262,7 @@ describe("values", () => {
 
 describe.each(kinds)("on $name", (kind) => {
   const scene = async (workflows: Array<any>, test: (db: string) => Generator<any, void, any>) => {
-    const db = await kind.empty()
+    const db = await kind.create()
     return runWith(runnerOn(db, { workflows }), Effect.gen(() => test(db)) as never)
   }
 

@@ -2,7 +2,7 @@ import { Effect, Layer, Redacted } from "effect"
 import { Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DurablePostgres } from "effect-switchyard/durable/postgres"
-import { writeFileSync } from "node:fs"
+import { readFileSync, writeFileSync } from "node:fs"
 import { inspect } from "node:util"
 import { afterAll, beforeAll, describe, expect, test } from "vitest"
 import { hasPostgres, password, type Postgres, startPostgres } from "../support/postgres.ts"
@@ -111,6 +111,30 @@ describe.skipIf(!hasPostgres)("on PostgreSQL", { timeout: 180_000 }, () => {
     expect(await asClient(url, Durable.prune({ olderThan: 0 }))).toBe(1)
     const rows = ["runs", "journal", "events"].map((table) => `(SELECT count(*) FROM switchyard_${table})`)
     expect(await postgres.query(url, `SELECT ${rows.join(" + ")}`)).toBe("0")
+  })
+
+  test("a lone run's statements are planned once, and a runner gives up its shards together", async () => {
+    const url = await postgres.database()
+    const workflow = Workflow.make("Short").step("a", () => {})
+    const under = <A, E>(url: string, effect: Effect.Effect<A, E, Durable.Durable>) =>
+      Effect.runPromise(
+        Effect.provide(
+          effect,
+          Layer.provide(DurablePostgres.layer({ url, workflows: [workflow], maxConnections: 2 }), silent)
+        )
+      )
+    const runs = (count: number, concurrency: number) =>
+      Effect.replicateEffect(Durable.run(workflow, undefined), count, { concurrency })
+    // While the table is small, any plan is kept.
+    await under(url, runs(1100, 100))
+    await postgres.query(url, "ANALYZE")
+    await postgres.query(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET log_planner_stats = on`)
+    await under(url, runs(60, 1))
+    const planned = (text: string) => readFileSync(postgres.log, "utf8").split(text).length - 1
+    expect(planned("WITH locked AS")).toBeGreaterThan(0)
+    expect(planned("WITH locked AS")).toBeLessThan(60)
+    expect(planned('DELETE FROM "public".switchyard_locks')).toBeGreaterThan(0)
+    expect(planned('DELETE FROM "public".switchyard_locks')).toBeLessThan(16)
   })
 
   test("no message holds the password", async () => {

@@ -37,7 +37,7 @@ describe.each(kinds)("on $name", (kind) => {
       db: string
     ) => Generator<Effect.Effect<unknown, E, Durable.Durable | Signal.Sender>, A, never>
   ) => {
-    const [db, logs] = [await kind.empty(), [] as Array<string>]
+    const [db, logs] = [await kind.create(), [] as Array<string>]
     return runWith(runnerOn(db, { workflows }, logs), Effect.gen(() => test(logs, db)) as never)
   }
 
@@ -122,7 +122,7 @@ describe.each(kinds)("on $name", (kind) => {
   })
 
   it("a retry of a run whose version has changed since keeps no runner from starting", async () => {
-    const db = await kind.empty()
+    const db = await kind.create()
     const before = Workflow.make("Mended").step("ship", () => Effect.fail("down"))
     const after = Workflow.make("Mended")
       .step("pack", () => {})

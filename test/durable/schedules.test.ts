@@ -206,7 +206,7 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
     ["none", []]
   ] as const)("missed: %s", async ([missed, yearsAgo], { expect }) => {
     const { options, ticks } = ticking({ cron: "0 0 1 1 *", missed })
-    const db = await kind.empty()
+    const db = await kind.create()
     const newYear = (ago: number) => Date.UTC(new Date().getUTCFullYear() - ago, 0, 1)
     await runWith(runnerOn(db, options), Effect.void)
     await Effect.runPromise(kind.query(db, `UPDATE switchyard_schedules SET next_at = ${newYear(3)}`))
@@ -222,7 +222,7 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
   it("missed ticks that wait their turn behind a held run say so, once", async ({ expect }) => {
     const workflow = Workflow.make("Buggy", { onDefect: "hold" }).step("work", () => Effect.die("a bug"))
     const schedules = [Durable.schedule("yearly", workflow, { cron: "0 0 1 1 *", missed: "all" })]
-    const [db, logs] = [await kind.empty(), [] as Array<string>]
+    const [db, logs] = [await kind.create(), [] as Array<string>]
     await runWith(runnerOn(db, { workflows: [], schedules }), Effect.void)
     await Effect.runPromise(kind.query(db, `UPDATE switchyard_schedules SET next_at = ${Date.UTC(2020, 0, 1)}`))
     const warned = () => logs.filter((line) => line.includes("has no run yet"))
@@ -245,7 +245,7 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
     const v1 = Workflow.make("Trial").waitFor("wait", go, { deadline: "90 days" })
     const v2 = Workflow.make<boolean>("Trial", { version: 2 }).afterSuccess("mail", () => Effect.fail("no address"))
     const other = Workflow.make("Other").waitFor("wait", go, { deadline: "90 days" })
-    const db = await kind.empty()
+    const db = await kind.create()
     const ids = (options: Durable.ListOptions) =>
       Effect.map(Durable.list(options), (runs) => runs.map(({ id }) => id).sort())
     const test = Effect.gen(function* () {
@@ -281,7 +281,7 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
 
   it("a client triggers it, and a changed expression takes effect", async ({ expect }) => {
     const { options, ticks } = ticking({ cron: "0 0 1 1 *" })
-    const db = await kind.empty()
+    const db = await kind.create()
     await runWith(runnerOn(db, ticking({ cron: "0 0 1 6 *" }).options), Effect.void)
     expect(await runWith(clientOn(db), Durable.triggerSchedule("ticks"))).toEqual(Option.none())
     const listed = await runWith(

@@ -60,8 +60,7 @@ const outcome = (
   const layer = isDurable
     ? runnerOf(db, [workflow], { maxValueBytes: 10_000, ...(isProxied && { takeoverAfter: 2000 }) })
     : Background.layer()
-  // A runner that stops fills its pool, and each connection costs the server a process.
-  const client = clientOf(db, { prepare: !isProxied, maxConnections: 4 })
+  const client = clientOf(db, { prepare: !isProxied })
   const services = Layer.mergeAll(client, Resilience.layer, logs.layer)
   return Effect.runPromise(Effect.provide(program, Layer.provideMerge(layer, services)) as Effect.Effect<any>)
 }

@@ -19,7 +19,8 @@ import * as FiberSet from "effect/FiberSet"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Rpc from "effect/rpc/Rpc"
-import type { Database, Query } from "../store/database.ts"
+import { startBatcher } from "../store/batcher.ts"
+import type { Database } from "../store/database.ts"
 import type { Explain } from "../store/failures.ts"
 import { leasesOn } from "../store/leases.ts"
 import { shardCount } from "../store/rows.ts"
@@ -67,14 +68,30 @@ const settingsOf = ({
   simulateRemoteSerialization: false
 })
 
-const storageOn = (
+/** A shard, and the address of the one runner that this process has on the database. */
+type Lease = readonly [address: string, shard: string]
+
+const storageOn = Effect.fnUntraced(function* (
   database: Database,
   explain: Explain,
   { takeoverAfter }: ClusterOptions,
   isLeaving: () => boolean
-): RunnerStorage["Service"] => {
+) {
   const leases = leasesOn(database, takeoverAfter)
-  const explained = <A>(query: Query<A>): Effect.Effect<A, PersistenceError> =>
+  // The cluster gives up all its shards at once, one call for each, which would take every connection of the pool.
+  const release = yield* startBatcher({
+    run: (batch: ReadonlyArray<Lease>) =>
+      Effect.as(
+        leases.release(
+          batch[0]![0],
+          batch.map(([, shard]) => shard)
+        ),
+        batch.map(() => undefined)
+      ),
+    bytesOf: () => 0,
+    failsAll: () => true
+  })
+  const explained = <A>(query: Effect.Effect<A, unknown>): Effect.Effect<A, PersistenceError> =>
     Effect.mapError(query, (error) => new PersistenceError({ cause: explain(error) }))
   // The cluster logs this failure only for debugging, and a runner that cannot register executes nothing.
   const warn = makeWarner()
@@ -92,10 +109,10 @@ const storageOn = (
     setRunnerHealth: (address, healthy) => explained(leases.setHealth(address, healthy)),
     acquire: (address, shards) => explained(leases.acquire(address, shards)),
     refresh: (address, shards) => explained(leases.renew(address, shards)),
-    release: (address, shard) => explained(leases.release(address, shard)),
+    release: (address, shard) => explained(release([address, shard])),
     releaseAll: (address) => explained(leases.release(address))
   })
-}
+})
 
 // Fresh, so that it shares nothing with a cluster that the application runs itself.
 const clusterLayer = (
@@ -162,7 +179,7 @@ const joinOn = Effect.fnUntraced(function* (options: ClusterOptions, onTold: () 
 export const joinCluster = (database: Database, explain: Explain, options: ClusterOptions): Join =>
   Effect.fnUntraced(function* (onTold) {
     let isLeaving = false
-    const storage = storageOn(database, explain, options, () => isLeaving)
+    const storage = yield* storageOn(database, explain, options, () => isLeaving)
     const cluster = yield* Layer.build(clusterLayer(storage, options))
     const membership = yield* Effect.provideContext(
       joinOn(options, onTold),

@@ -19,8 +19,8 @@ export interface Leases {
   readonly acquire: (address: string, shards: ReadonlyArray<string>) => Query<Array<string>>
   /** Shows that the runner is alive, and gives those of the shards that it still has. */
   readonly renew: (address: string, shards: ReadonlyArray<string>) => Query<Array<string>>
-  /** Gives up one shard, or all. */
-  readonly release: (address: string, shard?: string) => Query<void>
+  /** Gives up these shards, or all. */
+  readonly release: (address: string, shards?: ReadonlyArray<string>) => Query<void>
 }
 
 /** Makes the tables of leases. Those of format 1 kept their times without a zone, and hold nothing worth keeping. */
@@ -98,10 +98,10 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
         ]),
         ([, rows]) => idsOf(rows)
       ),
-    release: (address, shard) =>
+    release: (address, shards) =>
       Effect.asVoid(
         commit([
-          sql`DELETE FROM ${locks} WHERE ${own(address, shard === undefined ? sql`` : sql`AND shard_id = ${shard}`)}`
+          sql`DELETE FROM ${locks} WHERE ${own(address, shards === undefined ? sql`` : sql`AND shard_id IN (${listed(shards)})`)}`
         ])
       )
   }
