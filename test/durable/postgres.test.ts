@@ -132,7 +132,7 @@ describe.skipIf(!hasPostgres)("on PostgreSQL", { timeout: 180_000 }, () => {
     await under(url, runs(60, 1))
     const planned = (text: string) => readFileSync(postgres.log, "utf8").split(text).length - 1
     expect(planned("WITH locked AS")).toBeGreaterThan(0)
-    expect(planned("WITH locked AS")).toBeLessThan(60)
+    expect(planned("WITH locked AS")).toBeLessThan(45)
     expect(planned('DELETE FROM "public".switchyard_locks')).toBeGreaterThan(0)
     expect(planned('DELETE FROM "public".switchyard_locks')).toBeLessThan(16)
   })

@@ -232,6 +232,27 @@ it.concurrent.for(["cancel", "failFast"])(
   }
 )
 
+it("a shutdown that keeps one item from starting still stores the step of the item beside it", async () => {
+  const { calls, say } = recorder()
+  const db = file()
+  const credit = (p: { item: number }) =>
+    Effect.andThen(Effect.sync(say(`credit ${p.item}`)), Effect.sleep(200 + 200 * p.item))
+  const workflow = Workflow.make("Payout").forEach(
+    "payees",
+    () => [0, 1, 2],
+    (b) => b.step("credit", credit, { uninterruptible: true, undo: (p) => say(`undo ${p.item}`)() }),
+    { concurrency: 2 }
+  )
+  const id = await under(
+    db,
+    workflow,
+    Effect.tap(Durable.start(workflow, undefined), () => until(() => calls.length === 2))
+  )
+  await runWith(clientOn(db), Durable.cancel(id))
+  expect(await under(db, workflow, settled(id))).toMatchObject({ status: "cancelled" })
+  expect(calls).toEqual(["credit 0", "credit 1", "undo 1", "undo 0"])
+})
+
 it("a death is excused while a step waits for another run, and counts again once the wait is over", async () => {
   const db = file()
   const query = (sql: string) => {

@@ -77,7 +77,13 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
       if (startLock === undefined) return Effect.succeed(next(!stopped))
       return Effect.map(journal!.remember(`${keyOf(place)}[${taken}]/#start`, !stopped), next)
     })
-    const worker: Task = Effect.flatMap(startLock ? startLock.withPermit(take) : take, (task) =>
+    // A pause can come in place of that record. A worker that failed with it would cut off the calls of the others.
+    const notePause = (cause: Cause.Cause<unknown>): Task<undefined> => {
+      failed.push([taken, cause])
+      return Effect.undefined
+    }
+    const takeInTurn = startLock ? Effect.catchCause(startLock.withPermit(take), notePause) : take
+    const worker: Task = Effect.flatMap(takeInTurn, (task) =>
       task ? Effect.flatMap(task, (free) => (free ? worker : Effect.void)) : Effect.void
     )
 
