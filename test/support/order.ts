@@ -16,6 +16,10 @@ const longest = [
   "cli/durable",
   "durable/repairRaces",
   "durable/limits",
+  "durable/repairs",
+  "workflow/scale",
+  "base/everywhere",
+  "inspector/page",
   "durable/crashLoops"
 ]
 

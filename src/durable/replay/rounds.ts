@@ -36,8 +36,12 @@ export const makeRoundCheck = (
 
   return (call) => {
     if (!isStep(call)) return undefined
-    const names = standing.get(inAnyRound(traitsAt, keyOf(call.place)))
-    if (!names?.some((name) => unreplayed.has(name))) return undefined
+    const step = inAnyRound(traitsAt, keyOf(call.place))
+    if (!standing.get(step)?.some((name) => unreplayed.has(name))) {
+      // What has been replayed stays so, and a long loop must not look through it in every round.
+      standing.delete(step)
+      return undefined
+    }
     return new Error(
       `The step ${describePlace(call.place)} succeeded in another round before the retry, and that still stands. ` +
         "Start a new run for what is left"
