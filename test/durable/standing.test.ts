@@ -160,6 +160,35 @@ describe.concurrent("a retry that comes to work which stands by another way", ()
     expect([result.message, notes]).toEqual([expect.stringContaining("succeeded in another round"), ["paid"]])
   })
 
+  it("reads an earlier attempt that took its patch from the old payload", async () => {
+    const { notes } = await retried((b, isFirst) => {
+      const attempt = (b: any) =>
+        b
+          .step("choose", (p: any) => ({ chosen: p.offers.at(-1) }))
+          .step("flaky", () => (isFirst() ? Effect.fail("blip") : Effect.void))
+      let widened = 0
+      const widen = (p: any) => ({ offers: widened++ > 0 ? p.offers : [...p.offers, { terms: "y".repeat(2000) }] })
+      return b
+        .step("widen", widen)
+        .group("g", (b: any) => payments.transaction!(attempt(b)), { retry: { attempts: 3 } })
+    })
+    expect(notes).toEqual(["paid"])
+  })
+
+  it("repeats a transaction that was undone in an attempt of another round", async () => {
+    let calls = 0
+    const attempt = (b: any) =>
+      b
+        .step("debit", () => Effect.void, { transaction: true, undo: () => Effect.void })
+        .step("flaky", () => (++calls === 2 ? Effect.fail("blip") : Effect.void))
+    const round = (b: any) => b.group("g", (b: any) => payments.transaction!(attempt(b)), { retry: { attempts: 3 } })
+    const { notes, result } = await retried((b) =>
+      b.loop("l", round, { until: (_: unknown, n: number) => n === 2, max: 2 })
+    )
+    expect(result).toHaveProperty("offers")
+    expect(notes).toEqual(["paid", "paid"])
+  })
+
   it("goes through the rounds that stand, and on to new ones", async () => {
     let rounds = 0
     const { notes } = await retried((b) =>

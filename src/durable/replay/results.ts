@@ -170,12 +170,20 @@ const partToStore = (call: Call, value: unknown): unknown => {
   return role === "state" ? patch && { ...patch } : patch && changes(call.payload, patch)
 }
 
+// A `retry` keeps children, transactions, and the attempts of a block that lead to one. Their values must not refer to
+// a payload that the retry makes anew.
+const canOutlastRetry = (place: Place): boolean => {
+  if (place.node?._tag === "Step" && (place.node.transaction || place.node.child)) return true
+  for (let at = place.parent; at !== undefined; at = at.parent) {
+    if ((at.node?._tag === "Group" || at.node?._tag === "Nested") && at.node.handling?.backoff) return true
+  }
+  return false
+}
+
 const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Precision): Task<Json> =>
   Effect.suspend(() => {
     const { definition, limits } = coding
-    // Such a patch can outlast a retry, and so must not refer to a payload that the retry makes anew.
-    const { node } = call.place
-    const stored = node?._tag === "Step" && (node.transaction || node.child) ? undefined : coding.stored
+    const stored = canOutlastRetry(call.place) ? undefined : coding.stored
     const value = partToStore(call, given)
     const encodeWith = (marks: ReadonlyMap<string, Json> | undefined): Task<Json> =>
       Effect.try({

@@ -2,7 +2,7 @@
 import { type Call, describePlace, keyOf } from "../../workflow/front.ts"
 import { happensOnce, hasFailed, lineOf, tookEffect, type TraitsAt, traitsIn } from "../repair/lines.ts"
 import type { Definition } from "./definition.ts"
-import { pathIn } from "./entries.ts"
+import { nameOf, pathIn } from "./entries.ts"
 import { isStep } from "./results.ts"
 import type { RunJournal } from "./runJournal.ts"
 
@@ -29,6 +29,7 @@ export const makeRoundCheck = (
   for (const [name, entry] of journal.entries) {
     const line = lineOf(0, name, entry)
     if (!tookEffect(line) || hasFailed(line) || !happensOnce(traitsAt(line.path))) continue
+    if (journal.entries.has(nameOf(line.key, "step", "undo", 1))) continue
     const step = inAnyRound(traitsAt, line.key)
     if (!standing.has(step)) standing.set(step, [])
     standing.get(step)!.push(name)
