@@ -20,8 +20,7 @@ const env = {
   ...Object.fromEntries(
     Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow))/.test(name))
   ),
-  PATH: userPath.join(delimiter),
-  GLIBC_TUNABLES: undefined
+  PATH: userPath.join(delimiter)
 }
 const run = async (cwd: string, program: string, ...args: Array<string>) => {
   const failed = (error: any) => Promise.reject(new Error(`${error.message}\n${error.stdout}`))

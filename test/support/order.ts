@@ -20,7 +20,21 @@ const longest = [
   "workflow/scale",
   "base/everywhere",
   "inspector/page",
-  "durable/crashLoops"
+  "workflow/mistakes",
+  "durable/stepTransactions",
+  "docs",
+  "workflow/large",
+  "examples/retail",
+  "durable/partition",
+  "durable/restarts",
+  "durable/concurrency",
+  "durable/crashLoops",
+  "cli/installed",
+  "durable/repairModel",
+  "cli/operating",
+  "durable/retailDay",
+  "types",
+  "resilience/processes"
 ]
 
 const rankOf = ({ moduleId, project }: TestSpecification) => {
