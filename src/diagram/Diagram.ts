@@ -61,6 +61,12 @@ const notesOf = (place: Place): string => {
   return notes.length > 0 ? `(${notes.join(" ")})` : ""
 }
 
+// Quotes keep an arm for the empty text from having no label, and one for "otherwise" from looking like `_`.
+const armLabel = ({ name }: Place): string => {
+  if (name === "_") return "otherwise"
+  return name.trim() === "" || name === "otherwise" ? `"${name}"` : name
+}
+
 type Ends = ReadonlyArray<End>
 
 const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): void => {
@@ -91,10 +97,7 @@ const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): 
   function* arms(slot: Slot, from: Ends): Descent<Ends> {
     const id = box(slot, from)
     const ends: Array<Ends> = []
-    for (const arm of inside(slot)) {
-      const label = arm.place.name === "_" ? "otherwise" : arm.place.name
-      ends.push(yield sequence(inside(arm), [{ id, label }]))
-    }
+    for (const arm of inside(slot)) ends.push(yield sequence(inside(arm), [{ id, label: armLabel(arm.place) }]))
     return ends.flat()
   }
 
