@@ -1,5 +1,6 @@
 /** The errors of a run's history, as the page shows them. As in the command's output, URLs lose their passwords. */
 import * as Cause from "effect/Cause"
+import * as Predicate from "effect/Predicate"
 import { hidePasswords } from "../base/passwords.ts"
 import { safeError } from "../base/walkSafeCopy.ts"
 import type { DataView, Json, Problem } from "./protocol.ts"
@@ -22,6 +23,9 @@ export const problemOf = (error: unknown): Problem | undefined => {
   return { name: lineOf(_tag) || (error instanceof Error && lineOf(name)) || "Error", message: lineOf(message) }
 }
 
+const withoutPasswordsInKeys = (fields: object): object =>
+  Object.fromEntries(Object.entries(fields).map(([key, value]) => [hidePasswords(key), value]))
+
 // It reads the holder's own field, since `value` has been through any `toJSON`, which drops an error's message.
 function readable(this: Readonly<Record<string, unknown>>, key: string, value: unknown): unknown {
   const given = this[key]
@@ -29,10 +33,11 @@ function readable(this: Readonly<Record<string, unknown>>, key: string, value: u
   if (given instanceof Error) {
     const { cause, message, name, stack: _, ...fields } = given
     const title = "_tag" in fields ? { _tag: fields._tag } : { name }
-    return { ...title, message: message || undefined, ...fields, cause }
+    return { ...title, message: message || undefined, ...withoutPasswordsInKeys(fields), cause }
   }
   if (given instanceof Map || given instanceof Set) return [...given]
   if (typeof value === "string") return hidePasswords(value)
+  if (Predicate.isObject(value)) return withoutPasswordsInKeys(value)
   return typeof value === "bigint" ? String(value) : value
 }
 

@@ -79,6 +79,13 @@ const parseTag = (tag: string): [name: string, value: string] => {
   return [name!.replace(/\\(.)/gs, "$1"), value!]
 }
 
+// A run has one value for a tag, so a filter that asks for two matches none.
+const isContradictory = ({ tag = [] }: RunsFilter): boolean => {
+  const pairs = [tag].flat().map(parseTag)
+  const values = new Map(pairs)
+  return pairs.some(([name, value]) => values.get(name) !== value)
+}
+
 const selectionOf = ({ after, from, state, tag = [], to, ...rest }: RunsFilter): Selection => {
   const [startedAt, id] = after?.split("_") ?? []
   return {
@@ -95,7 +102,7 @@ const selectionOf = ({ after, from, state, tag = [], to, ...rest }: RunsFilter):
 /** One page of runs, newest first. */
 export const runsView: (client: Client, filter: RunsFilter) => Stored<RunsView> = Effect.fnUntraced(
   function* (client, filter) {
-    const found = yield* client.list(selectionOf(filter))
+    const found = isContradictory(filter) ? [] : yield* client.list(selectionOf(filter))
     const byId = found.length === 0 && filter.key !== undefined ? yield* client.find(filter.key) : undefined
     const runs = byId === undefined ? found.slice(0, pageSize) : [byId]
     const last = found.length > pageSize ? runs.at(-1) : undefined
