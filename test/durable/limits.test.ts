@@ -236,3 +236,24 @@ test("a limit that makes no sense is refused by its name", () => {
   }
   expect(() => runnerOn("runs.db", { workflows: [], maxValueBytes: 201 * mebibyte })).toThrow("at most")
 })
+
+test("a request, a signal or a patch that its Schema passes, and that is too deep to write, is refused", async () => {
+  const deep = JSON.parse("[".repeat(50_000) + "]".repeat(50_000))
+  let undone = 0
+  const anything = Signal.make("anything", Schema.Json)
+  const workflow = Workflow.make("Deep", { input: Schema.Json })
+    .waitFor("wait", anything, { deadline: "1 day" })
+    .step("give", () => ({ deep }), { output: { deep: Schema.Json }, undo: () => void undone++ })
+  await runWith(
+    runnerOn(":memory:", { workflows: [workflow] }),
+    Effect.gen(function* () {
+      const message = expect.stringContaining("too deep")
+      expect(yield* Effect.flip(Durable.start(workflow, deep))).toMatchObject({ _tag: "SchemaError", message })
+      const id = yield* Durable.start(workflow, {})
+      expect(yield* Effect.flip(Signal.send(anything, id, deep))).toMatchObject({ _tag: "Undeliverable", message })
+      yield* Signal.send(anything, id, 1)
+      expect(yield* failureOf(Durable.result(workflow, id))).toMatch(/"give".*too deep/s)
+      expect(undone).toBe(1)
+    })
+  )
+})

@@ -4,7 +4,7 @@ import * as Schema from "effect/Schema"
 import { type Sender, type Target, Undeliverable } from "../../workflow/front.ts"
 import type { RunNotFound } from "../errors.ts"
 import type { Event } from "../replay/entries.ts"
-import { byteLength, isTooLargeWrittenOut, runTooLarge, valueTooLarge } from "../replay/sizes.ts"
+import { byteLength, isTooLargeWrittenOut, notWritable, runTooLarge, valueTooLarge } from "../replay/sizes.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
 import { type ClientParts, findRow, getRow, type Stored, writeAndWake } from "./parts.ts"
@@ -48,7 +48,10 @@ export const makeEvents = (parts: ClientParts): Events => {
     const awaited = yield* registry.signalsOf(row.definition)
     if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })
     if (isTooLargeWrittenOut(json, limits.maxValueBytes)) return yield* tooLarge(to, signal)
-    const entry = JSON.stringify({ at: clock.currentTimeMillisUnsafe(), signal, json } satisfies Event)
+    const entry = yield* Effect.try({
+      try: () => JSON.stringify({ at: clock.currentTimeMillisUnsafe(), signal, json } satisfies Event),
+      catch: (error) => new Undeliverable({ signal, to, reason: "Full", detail: notWritable(error) })
+    })
     if (byteLength(entry) > limits.maxValueBytes) return yield* tooLarge(to, signal)
     if (yield* post(row, entry, false)) return
     const isFull = (yield* findRow(parts, row.id))?.done === 0

@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
 import * as Schema from "effect/Schema"
+import * as SchemaIssue from "effect/SchemaIssue"
 import type { Task } from "../../base/task.ts"
 import {
   asPatch,
@@ -20,7 +21,7 @@ import { decodeCause, encodeCause, type Reason } from "./causes.ts"
 import type { Limits } from "../options.ts"
 import { decode, encode, type Json, type Mark, nearest, TooLarge, Unstorable } from "./values.ts"
 import { type Definition, outputUse, schemaId } from "./definition.ts"
-import { isTooLargeWrittenOut, valueTooLarge } from "./sizes.ts"
+import { isTooLargeWrittenOut, notWritable, valueTooLarge } from "./sizes.ts"
 import type { StoredValues } from "./storedValues.ts"
 
 /** A value as one of the definition's Schemas stored it. */
@@ -50,14 +51,20 @@ const abridgedBytes = 64 * 1024
 
 const isSchemaMark = (json: unknown): json is SchemaMark => (json as Partial<Mark> | null | undefined)?.$ === "schema"
 
+const throughText = (encoded: Json | undefined): Effect.Effect<Json, Schema.SchemaError> =>
+  Effect.try({
+    try: () => JSON.parse(JSON.stringify(encoded ?? null)) as Json,
+    catch: (error) => new Schema.SchemaError(new SchemaIssue.InvalidValue({ message: notWritable(error) }))
+  })
+
 /** Stores a value by the Schema with this id. */
 export const bySchema = (definition: Definition, id: string, value: unknown): Task<Json> => {
   const codec = definition.codecs.get(id)!
   // What cannot be read back must be refused now, while the step can still be undone.
-  return Effect.flatMap(Schema.encodeUnknownEffect(codec)(value), (encoded) => {
-    const json = JSON.parse(JSON.stringify(encoded ?? null)) as Json
-    return Effect.as(Schema.decodeUnknownEffect(codec)(json), { $: "schema", id, json })
-  })
+  const written = Effect.flatMap(Schema.encodeUnknownEffect(codec)(value), throughText)
+  return Effect.flatMap(written, (json) =>
+    Effect.as(Schema.decodeUnknownEffect(codec)(json), { $: "schema", id, json })
+  )
 }
 
 /** Reads what one of the definition's Schemas stored. */

@@ -11,6 +11,12 @@ const bytes = (count: number): string => `${count.toLocaleString("en")} bytes`
 export const valueTooLarge = (limit: number): string =>
   `it is larger than the limit of ${bytes(limit)}. Keep it elsewhere and pass on its name, or raise maxValueBytes`
 
+/** Says why `JSON.stringify` threw. What a Schema has passed may still be nested too deeply for it. */
+export const notWritable = (error: unknown): string =>
+  error instanceof RangeError
+    ? "the value is too deep or too long to be written as JSON"
+    : `the value is not JSON: ${error}`
+
 /** Says that a run is too large, and what to do. */
 export const runTooLarge = (limit: number): string =>
   `the run would hold more than the limit of ${bytes(limit)}. Split its work into several runs, or raise maxRunBytes`
