@@ -19,18 +19,21 @@ const worstFirst: ReadonlyArray<Ending> = ["failed", "rejected", "cancelled", "p
 // A diagram has one box for all the items, rounds and attempts of a step, so their parts of a path are left out.
 const statusesOf = ({ entries }: Report): Map<string, Ending> => {
   const statuses = new Map<string, Ending>()
-  const parents: Array<{ path: string; drawn: string; attempts: number; superseded: boolean }> = []
+  const parents: Array<{ path: string; drawn: string; kind: string; attempts: number; superseded: boolean }> = []
   for (const { attempts, depth, kind, name, path, status: ended, verdict } of entries) {
     const status = verdict === "Reject" ? "rejected" : ended
-    const parent = parents[depth - 1] ?? { path: "", drawn: "", attempts: 1, superseded: false }
+    const parent = parents[depth - 1] ?? { path: "", drawn: "", kind: "workflow", attempts: 1, superseded: false }
     if (kind === "attempt") {
-      parents[depth] = { ...parent, superseded: parent.superseded || name !== `attempt ${parent.attempts}` }
+      const superseded = parent.superseded || name !== `attempt ${parent.attempts}`
+      parents[depth] = { ...parent, attempts: 1, superseded }
       continue
     }
     const drawn = kind === "item" || kind === "round" ? parent.drawn : parent.drawn + path.slice(parent.path.length)
-    parents[depth] = { path, drawn, attempts, superseded: parent.superseded }
+    // In a stored run's history, the parts of a group's first attempt stand in the group itself.
+    const superseded = parent.superseded || (parent.kind === "group" && parent.attempts > 1)
+    parents[depth] = { path, drawn, kind, attempts, superseded }
     const known = statuses.get(drawn) ?? "skipped"
-    if (!parent.superseded && worstFirst.indexOf(status) <= worstFirst.indexOf(known)) statuses.set(drawn, status)
+    if (!superseded && worstFirst.indexOf(status) <= worstFirst.indexOf(known)) statuses.set(drawn, status)
   }
   return statuses
 }

@@ -14,17 +14,8 @@ import {
   onLine,
   part
 } from "../workflow/policyFront.ts"
-import {
-  type Answer,
-  answerOf,
-  joined,
-  listing,
-  type Objection,
-  objectionsIn,
-  type Said,
-  type Verdict,
-  verdictOf
-} from "./answer.ts"
+import { type Answer, answerOf, type Objection, type Said, type Verdict } from "./answer.ts"
+import { ofAll, ofBoth, ofFirst, ofParallel } from "./operators.ts"
 
 type PendingAnswer = Answer | Task<Answer>
 type Test = Extract<GateNode, { readonly _tag: "Test" }>
@@ -75,34 +66,11 @@ const askEach = (gate: Operator, line: Line, place: Place, concurrency: number):
   return Effect.as(join(line, place, { count: answers.length, concurrency, failFast: false, start }), answers)
 }
 
-const ofParallel = (answers: ReadonlyArray<Answer>): Answer => {
-  if (answers.includes("Accept")) return "Accept"
-  const objections = objectionsIn(answers)
-  return objections[0] ? joined(objections[0].rejectedBy, objections) : "Continue"
-}
-
-const ofAll = (answers: ReadonlyArray<Answer>): Answer => {
-  const objections = objectionsIn(answers)
-  if (objections[0]) return listing(objections[0].rejectedBy, objections)
-  return answers.length > 0 && !answers.includes("Continue") ? "Accept" : "Continue"
-}
-
 const askOperator = (gate: Operator, line: Line, place: Place, depth: number): PendingAnswer => {
   if (gate._tag === "parallel") return Effect.map(askEach(gate, line, place, Infinity), ofParallel)
   if (gate._tag === "all") return Effect.map(askEach(gate, line, place, 1), ofAll)
   const side = (i: number): PendingAnswer => ask(gate.operands[i]!, line, place, i, depth + 1)
-  return then(side(0), (first) => {
-    const left = verdictOf(first)
-    if (gate._tag === "not") return answer(gate, left === "Reject" ? "Continue" : "Reject")
-    if (left === (gate._tag === "and" ? "Reject" : gate._tag === "or" ? "Accept" : undefined)) return first
-    return then(side(1), (second) => {
-      const right = verdictOf(second)
-      if (gate._tag === "and") return right === "Accept" ? first : second
-      if (left === "Reject" && right === "Reject") return joined(gate.name, objectionsIn([first, second]))
-      if (gate._tag === "xor" && left === right) return answer(gate, "Reject")
-      return answer(gate, left === "Accept" || right === "Reject" ? left : right)
-    })
-  })
+  return then(side(0), (first) => ofFirst(gate, first) ?? then(side(1), (second) => ofBoth(gate, first, second)))
 }
 
 const toAnswer = (gate: Test, value: unknown, item: unknown, place: Place): PendingAnswer =>

@@ -13,6 +13,7 @@ import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
 import { RunNotFound } from "../errors.ts"
+import { partsByPath } from "../history/outlineTree.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
 import type { Event } from "../replay/entries.ts"
@@ -108,12 +109,13 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
       .slice(0, row.events)
       .map((text) => JSON.parse(text) as Event)
       .filter((event) => "repair" in event)
-    const stored = { row, rows: [...rows, ...underWay], repairs }
-    if (!hasValues) return reportOf(stored, now())
-    const { request } = yield* guard(store.ends(row.seq))
+    const request = hasValues ? (yield* guard(store.ends(row.seq))).request : undefined
     // Read last: a process stores its masks before any value that needs them.
     const definition = yield* guard(store.findDefinition(row.definition))
-    if (request === undefined || definition === undefined) return yield* new RunNotFound({ run })
+    if (definition === undefined) return yield* new RunNotFound({ run })
+    const stored = { row, rows: [...rows, ...underWay], repairs, parts: partsByPath(JSON.parse(definition.outline)) }
+    if (!hasValues) return reportOf(stored, now())
+    if (request === undefined) return yield* new RunNotFound({ run })
     return reportOf(stored, now(), new RunValues(definition, request, rows.length))
   })
 

@@ -1,4 +1,5 @@
 /** A stored outline as a tree. */
+import { preorder } from "../../base/recursion.ts"
 import type { Row } from "../replay/definition.ts"
 
 /** One part of a definition. */
@@ -47,4 +48,14 @@ export const treeOf = (outline: ReadonlyArray<Row>): Part => {
     open.push(part)
   }
   return open[0]!
+}
+
+/** Every part of a workflow, by its path. */
+export const partsByPath = (outline: ReadonlyArray<Row>): ReadonlyMap<string, Part> => {
+  const parts = new Map<string, Part>()
+  preorder(treeOf(outline).inside, (part) => {
+    parts.set(part.path, part)
+    return part.inside
+  })
+  return parts
 }

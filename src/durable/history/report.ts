@@ -1,7 +1,8 @@
 /** The report of a stored run. None of this needs a definition. */
 import * as Exit from "effect/Exit"
+import type { OutlinedParts, RecordedCall } from "../../report/callTree.ts"
 import { defined, errorOf, type Repair } from "../../report/entry.ts"
-import { fromCalls, type RecordedCall } from "../../report/fromCalls.ts"
+import { fromCalls } from "../../report/fromCalls.ts"
 import type { Report } from "../../report/reportValue.ts"
 import { SignalTimeout } from "../../workflow/front.ts"
 import { decodeCause } from "../replay/causes.ts"
@@ -18,6 +19,7 @@ export interface StoredRun {
   /** Its outcome and its calls, in order, and then the calls that this process knows to be under way. */
   readonly rows: ReadonlyArray<JournalRow>
   readonly repairs: ReadonlyArray<RepairEvent>
+  readonly parts: OutlinedParts
 }
 
 /** The values of a repair's calls take a pass over the journal, so only the latest few repairs have them. */
@@ -51,7 +53,7 @@ const recorded = (
 }
 
 const repairsOf = (
-  { repairs, row, rows }: StoredRun,
+  { parts, repairs, row, rows }: StoredRun,
   repaired: ReadonlyMap<number, number>,
   values: RunValues | undefined
 ): Array<Repair> => {
@@ -63,7 +65,7 @@ const repairsOf = (
     const hasValues = values !== undefined && i >= repairs.length - repairsWithValues && setAside[i]!.length > 0
     const calls = callsIn(hasValues ? rows.filter(countedThen) : setAside[i]!)
     const shown = hasValues ? values.of(calls, isSetAside, was === "succeeded") : undefined
-    const run = { name: row.workflow, id: row.id, start: row.started_at, end: at, outcome: undefined }
+    const run = { name: row.workflow, id: row.id, start: row.started_at, end: at, outcome: undefined, parts }
     const { entries } = fromCalls(run, recorded(row.workflow, calls.filter(isSetAside), shown))
     const error = was === "failed" && cause ? errorOf(exitOf({ cause })) : undefined
     return defined<Repair>({ action, at, was, error, hold: hold?.message, entries })
@@ -72,7 +74,7 @@ const repairsOf = (
 
 /** The report of a run. Its entries are the calls that still count, and each repair has those that it set aside. */
 export const reportOf = (stored: StoredRun, now: number, values?: RunValues): Report => {
-  const { repairs, row, rows } = stored
+  const { parts, repairs, row, rows } = stored
   const repaired = repairedRows(rows, repairs)
   const calls = callsIn(rows.filter(({ n }) => n > 0 && !repaired.has(n)))
   const shown = values?.of(calls, () => true, row.state === "succeeded")
@@ -84,6 +86,7 @@ export const reportOf = (stored: StoredRun, now: number, values?: RunValues): Re
     start: row.started_at,
     end: row.ended_at ?? now,
     outcome: outcome && exitOf(outcome),
+    parts,
     rejectedBy: outcome?.rejectedBy,
     reasons: outcome?.reasons,
     details: {
