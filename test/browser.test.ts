@@ -6,10 +6,10 @@ import { join, resolve } from "node:path"
 import { promisify } from "node:util"
 import { gzipSync } from "node:zlib"
 import { bundle, workflowProgram } from "./support/bundle.ts"
-import { findProgram } from "./support/programs.ts"
+import { findChromium } from "./support/programs.ts"
 
 const root = resolve("src/index.ts")
-const chromium = findProgram("chromium")
+const chromium = findChromium()
 
 it("adds at most 18 kB of its own, gzipped, to a bundle that uses only Workflow", async () => {
   const own = await bundle(workflowProgram, root, [/^effect(\/|$)/])

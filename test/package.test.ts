@@ -29,6 +29,9 @@ const run = async (cwd: string, program: string, ...args: Array<string>) => {
 const install = (cwd: string, ...packages: Array<string>) =>
   run(cwd, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", "--save-exact", ...packages)
 
+// npm links a folder, and unpacks nothing. The tutorial's set-up installs these from the registry.
+const linked = (name: string) => resolve("node_modules", name)
+
 const node20 = userPath
   .map((folder) => join(folder, "node"))
   .find((path) => existsSync(path) && execFileSync(path, ["-v"], { encoding: "utf8" }).startsWith("v20."))
@@ -120,7 +123,7 @@ describe.concurrent.each([
       "in.csv": "n\n4\n"
     }
     for (const [name, text] of Object.entries(files)) writeFileSync(join(app, name), text)
-    await install(app, `effect@${devDependencies.effect}`, spec)
+    await install(app, linked("effect"), spec)
   }, slow)
 
   it("runs a workflow with no optional peer", inTurn, async () => {
@@ -132,7 +135,7 @@ describe.concurrent.each([
     const peer = `@effect/platform-node@${devDependencies.effect}`
     const command = ["node_modules/.bin/switchyard", "run", "double.js", "in.csv", "--json"]
     await expect(run(app, process.execPath, ...command)).rejects.toThrow(peer)
-    await install(app, peer)
+    await install(app, linked("@effect/platform-node"))
     for (const node of nodes) {
       expect(JSON.parse(await run(app, node, ...command))).toEqual({ record: 1, status: "succeeded", result: 8 })
     }
@@ -173,8 +176,10 @@ describe.concurrent("in the folder that the tutorial sets up", () => {
   })
 
   it("type-checks the examples and the type tests as users' code, on TypeScript 5.9 and 7", inTurn, async () => {
-    const wanted = ["@effect/sql-pg", "vitest", "@effect/vitest"]
-    await install(reader.folder, ...wanted.map((name) => `${name}@${devDependencies[name]}`))
+    // Those that import Effect are copied, so that they find the folder's own.
+    const installed = (name: string) => join(reader.folder, "node_modules", name)
+    for (const name of ["@effect/sql-pg", "@effect/vitest"]) cpSync(linked(name), installed(name), { recursive: true })
+    symlinkSync(linked("vitest"), installed("vitest"))
     const app = join(reader.folder, "typed")
     for (const folder of ["examples", "test"]) cpSync(folder, join(app, folder), { recursive: true })
     const compilerOptions = {

@@ -3,7 +3,7 @@ import { BigDecimal, Effect } from "effect"
 import { Diagram, Gate, Policy, Report, Workflow } from "effect-switchyard"
 import { JSDOM } from "jsdom"
 import { layer, orders } from "../../examples/retail/shop.ts"
-import { findProgram } from "../support/programs.ts"
+import { findChromium } from "../support/programs.ts"
 import { render } from "./render.ts"
 import { line, nested, row } from "./support.ts"
 
@@ -98,7 +98,7 @@ it("draws 1,000 levels and 50,000 steps", () => {
   expect(Diagram.mermaid(row(50_000)).match(/-->/g)).toHaveLength(50_001)
 })
 
-const chromium = findProgram("chromium")
+const chromium = findChromium()
 
 describe.skipIf(!chromium)("in Chromium", () => {
   it("renders the retail policy, coloured by a run that was undone", async () => {

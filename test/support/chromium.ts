@@ -1,7 +1,7 @@
 import { chromium } from "playwright-core"
-import { findProgram } from "./programs.ts"
+import { findChromium } from "./programs.ts"
 
-const executablePath = findProgram("chromium")
+const executablePath = findChromium()
 
 export const hasChromium = executablePath !== undefined
 

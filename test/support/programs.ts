@@ -11,15 +11,20 @@ const folders = [
   ...(existsSync(postgres) ? readdirSync(postgres).map((version) => join(postgres, version, "bin")) : [])
 ]
 
+const pathOf = (name: string) => folders.map((folder) => join(folder, name)).find((path) => existsSync(path))
+
 /** The path of a program that some tests need. Without it they skip and say so, except in CI, where they fail. */
 export const findProgram = (name: string): string | undefined => {
-  const path = folders.map((folder) => join(folder, name)).find((path) => existsSync(path))
+  const path = pathOf(name)
   if (path === undefined) {
     if (process.env.CI === "true") throw new Error(`${name} is not installed, and CI needs it`)
     process.stderr.write(`Skipping the tests that need ${name}: it is not installed.\n`)
   }
   return path
 }
+
+/** The path of Chromium. Its headless shell is the same engine, and starts with half the work. */
+export const findChromium = (): string | undefined => pathOf("chromium-headless-shell") ?? findProgram("chromium")
 
 /** The environment for a process that is to load each source file as it is, and not its bundle from prebuilt.ts. */
 export const unbundled = { ...process.env, SWITCHYARD_TEST_BUNDLES: undefined }

@@ -1,6 +1,6 @@
 /** What the compiler says of a newcomer's mistakes. Each gives one error, whose first lines name the remedy. */
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
-import { spawnSync } from "node:child_process"
+import { execFileSync, spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join, resolve } from "node:path"
 
@@ -64,7 +64,7 @@ const mistakes: Record<string, { code: string; remedy: string; addsNothing?: tru
 
 // The later steps read the field that the mistake was to add, and check that all other types are still exact.
 const program = (code: string, addsNothing: boolean) => `
-import { Effect } from "effect"
+import * as Effect from "effect/Effect"
 import { Workflow } from "effect-switchyard"
 declare const pay: (id: string) => Promise<string>
 declare const exactly: <A>() => <B>(value: B, ...same: 0 extends 1 & B ? [never] : [A, B] extends [B, A] ? [] : [never]) => void
@@ -87,13 +87,21 @@ afterAll(() => rmSync(cwd, { recursive: true }))
 const cases = Object.entries(mistakes).map(([name, mistake], i) => ({ name, file: `mistake${i}.ts`, ...mistake }))
 for (const { addsNothing = false, code, file } of cases) writeFileSync(join(cwd, file), program(code, addsNothing))
 writeFileSync(join(cwd, "sound.ts"), program(`.step("m", ${charge})`, false))
+
+// The compilers read the library's declarations, as they do for a user, and so have no need to check its source.
+const tsc = resolve("node_modules/.bin/tsc")
+beforeAll(() => {
+  const flags = ["--noCheck", "--emitDeclarationOnly", "--outDir", join(cwd, "built")]
+  execFileSync(tsc, ["-p", "tsconfig.build.json", ...flags])
+})
+const compilerOptions = { types: [], paths: { "effect-switchyard": ["./built/index.d.ts"] } }
 writeFileSync(
   join(cwd, "tsconfig.json"),
-  JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*.ts", resolve("test/workflow/process.test-d.ts")] })
+  JSON.stringify({ extends: resolve("tsconfig.json"), compilerOptions, include: ["*.ts"] })
 )
 
 describe.each([
-  ["7", [resolve("node_modules/.bin/tsc")]],
+  ["7", [tsc]],
   ["5.9", [process.execPath, resolve("node_modules/typescript-5.9/lib/tsc.js")]]
 ])("TypeScript %s", (_, [command, ...args]) => {
   let errors: Array<string>
