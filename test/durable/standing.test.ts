@@ -4,7 +4,7 @@ import { Effect, Layer, Schedule, Schema, SchemaGetter } from "effect"
 import { Gate, Policy, Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { clientOf, createNotes, note, notes, runnerOf } from "./bank.ts"
-import { day, found, go, recorder, settled, under } from "./scenes.ts"
+import { day, found, go, held, recorder, settled, under } from "./scenes.ts"
 import { scratch, silent, until } from "./support.ts"
 
 const file = scratch()
@@ -258,3 +258,26 @@ it("a retry of a loop that has used its rounds is refused, unless it would run t
   await expect(retryOf({})).rejects.toThrow("a loop has used all its rounds")
   expect((await retryOf({ undo: () => {} })).rerun).toEqual(["open", "poll[0]/look", "poll[1]/look"])
 })
+
+it.concurrent.for(["abandon", "resume"] as const)(
+  "a parent that was held for its child's defect keeps that child through %s and a retry",
+  (repair) => {
+    const { calls, say } = recorder()
+    let ship: Effect.Effect<void, string> = Effect.die("a bug")
+    const collect = Workflow.make("Collect")
+      .step("charge", say("charge"))
+      .step("ship", () => ship)
+    const renew = Workflow.make("Renew", { onDefect: "hold" }).child("collect", collect, () => undefined)
+    const program = Effect.gen(function* () {
+      const id = yield* Effect.tap(Durable.start(renew, undefined), held)
+      const child = (yield* Durable.list({ parent: id }))[0]!.id
+      ship = Effect.fail("down")
+      yield* Effect.andThen(Durable.retry(child), settled(child))
+      yield* Effect.andThen(Durable[repair](id), settled(id))
+      ship = Effect.void
+      const run = yield* Effect.andThen(Durable.retry(id), settled(id))
+      expect([run.status, run.children, calls]).toEqual(["succeeded", [child], ["charge"]])
+    })
+    return under(file(), renew, program)
+  }
+)

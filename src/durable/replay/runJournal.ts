@@ -115,7 +115,8 @@ export class RunJournal {
     const entry = JSON.parse(text) as Entry
     if (entry.held) this.cutOff.set(name, this.numberOf(name))
     else this.entries.set(name, entry)
-    if (entry.child !== undefined) this.formerChildren.delete(pathIn((JSON.parse(name) as Name)[0]))
+    // A held row outlasts the retry that sets aside the start of its child.
+    if (entry.child !== undefined && !entry.held) this.formerChildren.delete(pathIn((JSON.parse(name) as Name)[0]))
     this.numbers.delete(name)
     this.bytes += name.length + byteLength(text)
     return entry
