@@ -281,3 +281,21 @@ it.concurrent.for(["abandon", "resume"] as const)(
     return under(file(), renew, program)
   }
 )
+
+it("another attempt of a group does not take the old result of a keyed child whose work was undone", () => {
+  const { calls, say } = recorder()
+  const collect = Workflow.make("Collect", { key: () => "invoice" }).step("charge", say("charge"))
+  const attempt = (b: any) =>
+    b
+      .child("collect", collect, () => undefined, { undo: say("refund") })
+      .step("ship", () => (calls.includes("refund") ? say("ship")() : Effect.fail("down")))
+  const order = Workflow.make("Order").group("g", attempt, { retry: { attempts: 2 } })
+  const program = Effect.gen(function* () {
+    const run = yield* Effect.flatMap(Durable.start(order, undefined), settled)
+    expect([calls, run]).toMatchObject([
+      ["charge", "refund"],
+      { status: "failed", error: { message: expect.stringContaining("whose work has been undone") } }
+    ])
+  })
+  return under(file(), order, program)
+})

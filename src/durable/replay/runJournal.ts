@@ -20,7 +20,7 @@ export class RunJournal {
   readonly undone = new Map<string, number>()
   /** By path, the child that a step had before a `retry`, unless the step was undone or has had one since. */
   readonly formerChildren = new Map<string, string>()
-  /** The children whose steps were undone before a `retry`. Their results no longer stand. */
+  /** The children whose steps were undone, before a `retry` or since. Their results no longer stand. */
   readonly undoneChildren = new Set<string>()
   /** By key, the digests of the items that a `forEach` last had before a `retry`. */
   readonly formerItems = new Map<string, ReadonlyArray<string>>()
@@ -38,6 +38,8 @@ export class RunJournal {
   private readonly voided = new Map<string, number>()
   /** By path, the latest run that a step waited for in rows that have been set aside. */
   private readonly voidedChildren = new Map<string, string>()
+  /** By key, the run that a step waited for in rows that count. */
+  private readonly children = new Map<string, string>()
   private readonly childEnds = new Map<string, number>()
 
   /** `rows` begins with the request. It throws if they are not what was stored. */
@@ -89,6 +91,15 @@ export class RunJournal {
     if (started.value !== "joined") this.formerChildren.set(path, started.child!)
   }
 
+  private noteChild(name: string, { child, held }: Entry): void {
+    const [key, , role] = JSON.parse(name) as Name
+    if (role === "undo" && this.children.has(key)) this.undoneChildren.add(this.children.get(key)!)
+    // A held row outlasts the retry that sets aside the start of its child.
+    if (child === undefined || held) return
+    this.formerChildren.delete(pathIn(key))
+    if (role === "run") this.children.set(key, child)
+  }
+
   /** How many rows of this name repairs have set aside. */
   timesVoided(name: string): number {
     return this.voided.get(name) ?? 0
@@ -115,8 +126,7 @@ export class RunJournal {
     const entry = JSON.parse(text) as Entry
     if (entry.held) this.cutOff.set(name, this.numberOf(name))
     else this.entries.set(name, entry)
-    // A held row outlasts the retry that sets aside the start of its child.
-    if (entry.child !== undefined && !entry.held) this.formerChildren.delete(pathIn((JSON.parse(name) as Name)[0]))
+    if (entry.child !== undefined || this.children.size > 0) this.noteChild(name, entry)
     this.numbers.delete(name)
     this.bytes += name.length + byteLength(text)
     return entry
