@@ -299,3 +299,23 @@ it("another attempt of a group does not take the old result of a keyed child who
   })
   return under(file(), order, program)
 })
+
+it("a retry knows the branches of a block whose name ends like an index", () => {
+  const { calls, say } = recorder()
+  let isUp = false
+  const workflow = Workflow.make("Order").parallel(
+    "settle [EU]",
+    {
+      pay: (b) => b.step("charge", () => (isUp ? say("charge")() : Effect.fail("down"))),
+      tell: (b) => b.step("draft", say("draft")).step("mail", say("mail"))
+    },
+    { failFast: false }
+  )
+  const program = Effect.gen(function* () {
+    const id = yield* Effect.tap(Durable.start(workflow, undefined), settled)
+    isUp = true
+    const { status } = yield* Effect.andThen(Durable.retry(id), settled(id))
+    expect([status, calls]).toEqual(["succeeded", ["draft", "mail", "charge"]])
+  })
+  return under(file(), workflow, program)
+})

@@ -12,7 +12,8 @@ export const ancestorsOf = (key: string): Array<string> => {
   return ["", ...levels.map((level) => key.slice(0, (length += level.length)))].reverse()
 }
 
-const isItem = (key: string): boolean => pathIn(key).endsWith("]")
+// A name may end in `]` too, but its `[` is escaped.
+const isItem = (key: string): boolean => /\[\d+\]$/.test(pathIn(key).replace(/\\./gs, "_"))
 
 /** Whether a key lies in detached work, which is in sequence with nothing outside it. */
 export const isDetached = (traitsAt: TraitsAt, key: string): boolean =>
