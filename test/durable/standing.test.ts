@@ -319,3 +319,29 @@ it("a retry knows the branches of a block whose name ends like an index", () => 
   })
   return under(file(), workflow, program)
 })
+
+it("a retry does not succeed on a step that was undone in an attempt which it keeps", () => {
+  const { calls, say } = recorder()
+  let [limit, price, isUp] = [100, 150, false]
+  const attempt = (b: any) =>
+    b
+      .step("charge", () => ({ price: (price -= 40) }), { undo: say("refund") })
+      .step("check", (p: any) => (p.price > p.limit ? Effect.fail("too dear") : Effect.void), { pure: true })
+      .waitFor("approval", go, day)
+  const workflow = Workflow.make("Order")
+    .step("reserve", () => ({ limit }), { undo: say("release") })
+    .group("g", attempt, { retry: { attempts: 2 } })
+    .step("ship", () => (isUp ? Effect.void : Effect.fail("down")))
+  const program = Effect.gen(function* () {
+    const id = yield* Durable.start(workflow, undefined)
+    yield* Effect.andThen(Signal.send(go, id, "yes"), settled(id))
+    limit = 200
+    isUp = true
+    yield* Effect.andThen(Durable.retry(id), Signal.send(go, id, "yes"))
+    expect([yield* settled(id), calls]).toMatchObject([
+      { status: "failed", error: { message: expect.stringContaining('"g/charge"') } },
+      ["refund", "refund", "release", "release"]
+    ])
+  })
+  return under(file(), workflow, program)
+})

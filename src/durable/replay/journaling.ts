@@ -224,12 +224,12 @@ export const journaling = (session: Session, coding: Coding, outbox: Outbox, rol
       const name = nameOf(key, place.kind, role, attempt)
       const known = journal.entries.get(name)
       session.markActive()
-      rollback.unreplayed.delete(name)
+      rollback.reached(call, name)
       if (step?.child) rollback.unreplayed.delete(childName(call))
       if (known !== undefined) return outcomeOf(call, known)
       if (comesTooLate(call)) return stopped
-      const repeat = checkRound(call)
-      if (repeat !== undefined) return refuse({ call, name }, repeat)
+      const defect = isCleanUp(call) ? undefined : (checkRound(call) ?? rollback.defectAt(place))
+      if (defect !== undefined) return refuse({ call, name }, defect)
       if (step?.child) return runChildStep(call, name, step.child)
 
       // A step that a crash cut off may have taken effect. Unless its onCancel can see to that, it must run to its end.

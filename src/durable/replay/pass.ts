@@ -80,6 +80,8 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
   const noteResult = (value: unknown, place: Place = resultPlace): Task =>
     Effect.flatMap(Effect.orDie(encodeResult(coding, place, value, request)), (encoded) => {
       if (rollback.hasBegun) return stopped
+      const defect = session.host.endedAs === undefined ? rollback.defectAt(place) : undefined
+      if (defect !== undefined) return Effect.die(defect)
       outcome = encoded
       return Effect.succeed(value)
     })

@@ -6,11 +6,15 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
 import { summary } from "../../report/print.ts"
+import { type Call, describePlace, keyOf, type Place, type StepNode } from "../../workflow/front.ts"
 import { lineOf, traitsIn } from "../repair/lines.ts"
+import { Sequence } from "../repair/sequence.ts"
 import { standingSteps, unendedSteps } from "../repair/voids.ts"
 import { decodeCause, encodeCause, type Reason, stopped } from "./causes.ts"
+import { isDetached } from "./defects.ts"
 import type { Definition } from "./definition.ts"
 import { nameOf } from "./entries.ts"
+import { isStep } from "./results.ts"
 import type { Session } from "./session.ts"
 import type { Json } from "./values.ts"
 
@@ -24,6 +28,8 @@ export class Rollback {
   private readonly definition: Definition
   /** Each retry of the run can fail anew, so each has its own entry. */
   private readonly name: string
+  /** The steps that this pass has replayed and whose undos it has yet to come to, by the names of those. */
+  private readonly undoneSteps = new Map<string, Place>()
 
   constructor(session: Session, definition: Definition) {
     const { endedAs, journal } = session.host
@@ -32,6 +38,32 @@ export class Rollback {
     this.name = nameOf(`#rollback[${journal.retries}]`)
     this.hasBegun = journal.entries.has(this.name) || endedAs === "failed" || endedAs === "cancelled"
     this.unreplayed = new Set([...journal.entries.keys(), ...journal.cutOff.keys()])
+  }
+
+  /** Notes that this pass has come to the call with this name. */
+  reached(call: Call, name: string): void {
+    const { place } = call
+    this.unreplayed.delete(name)
+    this.undoneSteps.delete(name)
+    if (this.unreplayed.size === 0 || !isStep(call) || !(place.node as StepNode).undo) return
+    const undo = nameOf(keyOf(place), "step", "undo", 1)
+    if (this.unreplayed.has(undo) && !isDetached(place)) this.undoneSteps.set(undo, place)
+  }
+
+  /**
+   * The defect for new work at a place that follows an undone step. A block's attempt that failed outside the journal
+   * can pass on a replay, under mended code or with the payload of a `retry`, while its steps stay undone.
+   */
+  defectAt(place: Place): Error | undefined {
+    if (this.undoneSteps.size === 0 || isDetached(place)) return undefined
+    const later = new Sequence(traitsIn(this.definition.outline))
+    later.add(keyOf(place))
+    const undone = Array.from(this.undoneSteps.values()).find((step) => later.meets(keyOf(step)))
+    if (undone === undefined) return undefined
+    return new Error(
+      `The step ${describePlace(undone)} was undone after a failure that its replay no longer meets, so the run ` +
+        "cannot go on from it. Start a new run for what is left"
+    )
   }
 
   /** Holds the run, and gives whether it did, if it got further than the replay that has failed with this cause. */
