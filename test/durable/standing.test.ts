@@ -146,6 +146,19 @@ describe.concurrent("a retry that comes to work which stands by another way", ()
     expect(notes).toEqual(kind === "signal" ? [] : ["paid"])
   })
 
+  it("finds detached work in the second attempt of a group", async () => {
+    const { calls, say } = recorder()
+    const { result } = await retried((b, isFirst) => {
+      const attempt = (b: any) =>
+        b
+          .step("flaky", () => (isFirst() ? Effect.fail("blip") : Effect.void))
+          .detach("side", (b: any) => b.step("mail", say("mail")))
+      return b.group("g", attempt, { retry: { attempts: 3 } })
+    })
+    expect(result).toHaveProperty("offers")
+    expect(calls).toEqual(["mail"])
+  })
+
   it.for(["child", "transaction"])("does not repeat a %s in another round of a loop", async (kind) => {
     const { notes, result } = await retried((b, isFirst) =>
       b.loop(

@@ -75,6 +75,16 @@ const comesBeforeAttemptOf = (keys: Iterable<string>): ((key: string) => boolean
   return (key) => ancestorsOf(key).some((block) => block !== key && attemptIn(block, key) < (latest.get(block) ?? 0))
 }
 
+/** The key of each piece of detached work, in the first attempt that started it. */
+const firstDetached = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Iterable<string> => {
+  const first = new Map<string, string>()
+  for (const { entry, key, path } of lines) {
+    const isStart = key.endsWith("/#start") && entry?.value === true && isDetached(traitsAt, key)
+    if (isStart && !first.has(path)) first.set(path, key)
+  }
+  return first.values()
+}
+
 /**
  * What `retry` sets aside: where the run stopped, and all that followed from there. Three things stand unless they were
  * undone, as they happen once only: a transaction, a child's success, and the taking of a signal.
@@ -96,7 +106,7 @@ export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Arra
     line.entry?.event !== undefined || (tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)))
   const standing = new Set(following.filter((line) => happenedOnce(line) && !undone.has(line.key)).map(placeKeyOf))
   // A replay finds such a row only in the attempt that made it, and gets there by failing as before.
-  const leadsToStanding = comesBeforeAttemptOf(standing)
+  const leadsToStanding = comesBeforeAttemptOf([...standing, ...firstDetached(traitsAt, all)])
   return following.filter((line) => !standing.has(placeKeyOf(line)) && !leadsToStanding(line.key))
 }
 
