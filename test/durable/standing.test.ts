@@ -358,3 +358,23 @@ it("a retry does not succeed on a step that was undone in an attempt which it ke
   })
   return under(file(), workflow, program)
 })
+
+it("a retry goes back to the attempt in which a child stands, if the last retry went past it", () => {
+  const { calls, say } = recorder()
+  const failing = ["ship"]
+  const unlessFailing = (name: string) => () => (failing[0] === name ? Effect.fail(failing.shift()) : Effect.void)
+  const pay = Workflow.make("Pay").step("charge", say("charge"))
+  const attempt = (b: any) =>
+    b.step("reserve", unlessFailing("reserve"), { undo: () => {} }).child("pay", pay, () => undefined)
+  const order = Workflow.make("Order")
+    .group("g", attempt, { retry: { attempts: 3 } })
+    .step("ship", unlessFailing("ship"))
+  const program = Effect.gen(function* () {
+    const id = yield* Effect.tap(Durable.start(order, undefined), settled)
+    const retry = Effect.andThen(Durable.retry(id), settled(id))
+    failing.push("reserve")
+    expect(yield* retry).toMatchObject({ status: "failed" })
+    expect([(yield* retry).status, calls]).toEqual(["succeeded", ["charge"]])
+  })
+  return under(file(), order, program)
+})

@@ -85,6 +85,24 @@ const firstDetached = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Iterable
   return first.values()
 }
 
+/** The blocks in which a step met a defect, as it does when its work stands in another attempt. They begin again. */
+const blocksPastStanding = (
+  traitsAt: TraitsAt,
+  lines: ReadonlyArray<Line>,
+  last: ReadonlyArray<Line>
+): Array<string> => {
+  const stands = (line: Line): boolean =>
+    tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)) && !traitsAt(line.path).includes("undo")
+  const defects = last.filter((line) => isStepCall(line) && line.entry?.cause?.some((reason) => "die" in reason))
+  if (defects.length === 0) return []
+  const standing = new Map(lines.filter(stands).map(({ key, path }) => [path, key]))
+  return defects.flatMap(({ key, path }) => {
+    if (!standing.has(path)) return []
+    const around = ancestorsOf(standing.get(path)!)
+    return ancestorsOf(key).find((ancestor) => around.includes(ancestor))!
+  })
+}
+
 /**
  * What `retry` sets aside: where the run stopped, and all that followed from there. Three things stand unless they were
  * undone, as they happen once only: a transaction, a child's success, and the taking of a signal.
@@ -93,10 +111,12 @@ export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Arra
   const lines = ownLines(traitsAt, all)
   const last = lastLines(traitsAt, lines)
   const stops = new Set(last.filter((line) => isWhereItStopped(traitsAt, line)).map(placeKeyOf))
+  const blocks = new Set(blocksPastStanding(traitsAt, lines, last))
   const earlier = new Sequence(traitsAt)
   const following = lines.filter((line) => {
     const isOwnFinally = line.kind === "finally" && !line.key.replace(/\\./gs, "").includes("/")
-    const isVoid = isOwnFinally || stops.has(placeKeyOf(line)) || earlier.meets(line.key)
+    const beginsAgain = blocks.size > 0 && ancestorsOf(line.key).some((ancestor) => blocks.has(ancestor))
+    const isVoid = isOwnFinally || beginsAgain || stops.has(placeKeyOf(line)) || earlier.meets(line.key)
     if (isVoid) earlier.add(line.key)
     return isVoid
   })

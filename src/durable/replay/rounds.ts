@@ -44,8 +44,8 @@ export const makeRoundCheck = (
       return undefined
     }
     return new Error(
-      `The step ${describePlace(call.place)} succeeded in another round before the retry, and that still stands. ` +
-        "Start a new run for what is left"
+      `The step ${describePlace(call.place)} succeeded in another round or attempt before the retry, and that still ` +
+        "stands. Retry again if a block's attempt failed on the way to it, or else start a new run for what is left"
     )
   }
 }
