@@ -378,3 +378,24 @@ it("a retry goes back to the attempt in which a child stands, if the last retry 
   })
   return under(file(), order, program)
 })
+
+it("a parent whose child could not be undone goes on once that is repaired, though another branch failed first", () => {
+  let isUp = false
+  const call = () => (isUp ? Effect.void : Effect.fail("down"))
+  const pay = Workflow.make("Pay")
+    .step("charge", () => {}, { undo: call })
+    .step("book", call)
+  const order = Workflow.make("Order").parallel(
+    "both",
+    { ship: (b) => b.step("ship", call), pay: (b) => b.child("pay", pay, () => undefined) },
+    { failFast: false }
+  )
+  const program = Effect.gen(function* () {
+    const id = yield* Durable.start(order, undefined)
+    const child = (yield* settled(id)).children![0]!
+    isUp = true
+    yield* Effect.andThen(Durable.retryUndo(child), settled(child))
+    expect(yield* Effect.andThen(Durable.retry(id), settled(id))).toMatchObject({ status: "succeeded" })
+  })
+  return under(file(), order, program)
+})

@@ -6,12 +6,12 @@ import { decodeCause } from "../replay/causes.ts"
 import type { Row } from "../replay/definition.ts"
 import { type Event, isCancelAsked, type Repair } from "../replay/entries.ts"
 import type { Hold } from "../replay/hold.ts"
-import type { Summary } from "../replay/summary.ts"
+import { type Summary, undoFailedIn } from "../replay/summary.ts"
 import { type RunRow, Stage } from "../store/rows.ts"
 import { isCleanUp, isStepCall, type Line, traitsIn } from "./lines.ts"
 import { ancestorsOf, isDetached } from "./sequence.ts"
 import { passedOver } from "./sides.ts"
-import { failedCall, failedUndos, standingSteps, unendedSteps, voidsOfResume, voidsOfRetry } from "./voids.ts"
+import { failedCalls, failedUndos, standingSteps, unendedSteps, voidsOfResume, voidsOfRetry } from "./voids.ts"
 
 /** What can be done to a run from outside. */
 export type Action = Repair | "cancel" | "signal"
@@ -46,8 +46,9 @@ const stateOf = ({ state }: RunRow): string =>
 // A retry goes on with that same child, which fails as before until its own undo has been repaired.
 const isUndoOfChild = ({ lines, outline }: Subject): boolean => {
   const traitsAt = traitsIn(outline)
-  const failed = failedCall(traitsAt, lines)
-  return failed !== undefined && traitsAt(failed.path).includes("child") && failedUndos(traitsAt, lines).length === 0
+  const failed = failedCalls(traitsAt, lines).filter(({ entry }) => undoFailedIn(entry!) !== null)
+  const areChildren = failed.length > 0 && failed.every(({ path }) => traitsAt(path).includes("child"))
+  return areChildren && failedUndos(traitsAt, lines).length === 0
 }
 
 const isOutOfRounds = ({ lines, outline, row }: Subject): boolean => {

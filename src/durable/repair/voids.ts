@@ -39,9 +39,9 @@ const wasNotDetached = (traitsAt: TraitsAt, { entry, key }: Line): boolean => {
 const ownLines = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> =>
   lines.filter((line) => !isDetached(traitsAt, line.key) || wasNotDetached(traitsAt, line))
 
-/** The call whose failure ended a run, where a call's did. */
-export const failedCall = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Line | undefined =>
-  lastLines(traitsAt, ownLines(traitsAt, lines)).find(
+/** The calls whose failures ended a run, oldest first. Each branch may have one. */
+export const failedCalls = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> =>
+  lastLines(traitsAt, ownLines(traitsAt, lines)).filter(
     (line) => hasFailed(line) && !isCleanUp(line) && !line.entry!.cause?.every((reason) => "interrupt" in reason)
   )
 

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import { safeCause } from "../../base/walkSafeCopy.ts"
 import { summary } from "../../report/print.ts"
 import { lineOf, traitsIn } from "../repair/lines.ts"
-import { failedCall, failedUndos } from "../repair/voids.ts"
+import { failedCalls, failedUndos } from "../repair/voids.ts"
 import { decodeCause } from "../replay/causes.ts"
 import type { Definition } from "../replay/definition.ts"
 import type { Outcome } from "../replay/outcomes.ts"
@@ -32,7 +32,7 @@ export const logFailedRun = (
   const cause = decodeCause(outcome.cause!)
   if (isAwaited && !Cause.hasDies(cause) && undoFailedIn(outcome) === null) return Effect.void
   const lines = Array.from(journal.entries, ([name, entry], n) => lineOf(n, name, entry))
-  const path = failedCall(traitsIn(outline), lines)?.path
+  const path = failedCalls(traitsIn(outline), lines)[0]?.path
   const where = path === undefined ? "" : ` at ${JSON.stringify(path)}`
   // The error's own message names them too, but may be cut short before it does.
   const undos = failedUndos(traitsIn(outline), lines).map((undo) => JSON.stringify(undo.path))
