@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, 
 import { dirname, join, resolve } from "node:path"
 import { blocksOf } from "./docs/blocks.ts"
 import { makeRunner } from "./docs/runner.ts"
+import { writeTsconfig } from "./support/declarations.ts"
 
 const inDocs = readdirSync("docs", { recursive: true }).map((name) => `docs/${name}`)
 const pages = [...readdirSync("."), ...inDocs].filter((name) => name.endsWith(".md"))
@@ -38,7 +39,7 @@ const programs = pages
   }))
 
 it("type-checks the blocks of every page", { timeout: 180_000 }, () => {
-  write(".", "tsconfig.json", JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*/*.ts"] }))
+  writeTsconfig(root, ["*/*.ts"])
   const tsc = spawnSync(resolve("node_modules/.bin/tsc"), [], { cwd: root, encoding: "utf8" })
   expect(tsc.stdout + tsc.stderr).toBe("")
   expect(tsc.status).toBe(0)

@@ -1,4 +1,4 @@
-/** The start of a retail day. The part `retail` of bench/durable.ts does the same with the whole. */
+/** A stretch of a retail day that has every outcome. The part `retail` of bench/durable.ts does the same with the whole. */
 import { readFileSync } from "node:fs"
 import { expect, test } from "vitest"
 import { sample, shop, workspace } from "../cli/support.ts"
@@ -10,7 +10,8 @@ const day = findData("online-retail-2010-12-01.csv") ?? sample
 
 test("a shop's orders have the same outcomes with --db on each database as in-process", async () => {
   const { run, write } = workspace()
-  const file = write("morning.csv", readFileSync(day, "utf8").split("\n").slice(0, 251).join("\n"))
+  const [header, ...morning] = readFileSync(day, "utf8").split("\n").slice(0, 251)
+  const file = write("stretch.csv", [header, ...morning.slice(-110)].join("\n"))
   const outcomes = async (...flags: Array<string>) => {
     const { code, lines } = await run("run", shop, file, "--json", ...flags)
     return { code, lines: lines() }

@@ -5,6 +5,7 @@ import { spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join, resolve } from "node:path"
 import { format } from "node:util"
+import { writeTsconfig } from "../support/declarations.ts"
 import { moduleOf, read, rowsOf, tablePages } from "./guide.ts"
 
 // Inside the checkout, so that the rows can import the package by its name.
@@ -15,7 +16,7 @@ for (const page of tablePages) writeFileSync(join(cwd, `${page}.ts`), moduleOf(p
 
 it("type-checks every row, with only the imports and values that its page states", () => {
   const include = tablePages.map((page) => `${page}.ts`)
-  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ extends: resolve("tsconfig.json"), include }))
+  writeTsconfig(cwd, include)
   const tsc = spawnSync(resolve("node_modules/.bin/tsc"), [], { cwd, encoding: "utf8" })
   expect(include).toHaveLength(4)
   expect(tsc.stdout + tsc.stderr).toBe("")

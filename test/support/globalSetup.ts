@@ -1,10 +1,11 @@
 /** What is done once for a whole test run. Test workers, and the processes that they start, inherit this environment. */
 import { execFile } from "node:child_process"
-import { chmodSync, mkdtempSync, rmSync } from "node:fs"
+import { chmodSync, mkdirSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { join, resolve } from "node:path"
 import { promisify } from "node:util"
 import type { TestProject } from "vitest/node"
+import { emitDeclarations } from "./declarations.ts"
 import { unpackOldRelease } from "./oldRelease.ts"
 import { hasPostgres, makeTemplate } from "./postgres.ts"
 import { prebuild } from "./prebuilt.ts"
@@ -26,13 +27,18 @@ export default async (project: TestProject) => {
 
   const bundles = join(folder, "bundles")
   process.env.SWITCHYARD_TEST_BUNDLES = bundles
+  mkdirSync(".tmp", { recursive: true })
+  const declarations = mkdtempSync(resolve(".tmp/declarations-"))
+  process.env.SWITCHYARD_TEST_DECLARATIONS = declarations
   const build = async () => {
     // The inspector's page is written into src, which must hold still while other tests copy it.
     await promisify(execFile)(process.execPath, [join(import.meta.dirname, "../../scripts/buildPage.js")])
-    await prebuild(bundles, oldProgram ? [oldProgram] : [])
+    await Promise.all([prebuild(bundles, oldProgram ? [oldProgram] : []), emitDeclarations(declarations)])
   }
   project.onTestsRerun(build)
 
   await Promise.all([build(), hasPostgres && makeTemplate()])
-  return () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+  return () => {
+    for (const each of [folder, declarations]) rmSync(each, { recursive: true, force: true, maxRetries: 5 })
+  }
 }

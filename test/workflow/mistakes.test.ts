@@ -1,8 +1,9 @@
 /** What the compiler says of a newcomer's mistakes. Each gives one error, whose first lines name the remedy. */
 import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
-import { execFileSync, spawnSync } from "node:child_process"
+import { spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join, resolve } from "node:path"
+import { writeTsconfig } from "../support/declarations.ts"
 
 const charge = `(p) => Effect.succeed({ payment: p.id })`
 
@@ -87,21 +88,10 @@ afterAll(() => rmSync(cwd, { recursive: true }))
 const cases = Object.entries(mistakes).map(([name, mistake], i) => ({ name, file: `mistake${i}.ts`, ...mistake }))
 for (const { addsNothing = false, code, file } of cases) writeFileSync(join(cwd, file), program(code, addsNothing))
 writeFileSync(join(cwd, "sound.ts"), program(`.step("m", ${charge})`, false))
-
-// The compilers read the library's declarations, as they do for a user, and so have no need to check its source.
-const tsc = resolve("node_modules/.bin/tsc")
-beforeAll(() => {
-  const flags = ["--noCheck", "--emitDeclarationOnly", "--outDir", join(cwd, "built")]
-  execFileSync(tsc, ["-p", "tsconfig.build.json", ...flags])
-})
-const compilerOptions = { types: [], paths: { "effect-switchyard": ["./built/index.d.ts"] } }
-writeFileSync(
-  join(cwd, "tsconfig.json"),
-  JSON.stringify({ extends: resolve("tsconfig.json"), compilerOptions, include: ["*.ts"] })
-)
+writeTsconfig(cwd, ["*.ts"])
 
 describe.each([
-  ["7", [tsc]],
+  ["7", [resolve("node_modules/.bin/tsc")]],
   ["5.9", [process.execPath, resolve("node_modules/typescript-5.9/lib/tsc.js")]]
 ])("TypeScript %s", (_, [command, ...args]) => {
   let errors: Array<string>
