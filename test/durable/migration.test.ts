@@ -81,7 +81,9 @@ const fill = async (job: Omit<Job, "role">, context: TestContext) => {
 
 const killDuringUpgrade = async (job: Omit<Job, "role">, statement: string, context: TestContext) => {
   const proxy = isPostgres(job.db) ? await startProxy(job.db) : undefined
-  const doomed = current({ ...job, db: proxy?.url ?? job.db, ...patientRunner, diesAt: statement }, context)
+  // The proxy shares this process with tests that keep it busy for seconds at a time.
+  const db = proxy ? `${proxy.url}?connect_timeout=60` : job.db
+  const doomed = current({ ...job, db, ...patientRunner, diesAt: statement }, context)
   proxy?.decide((request) => {
     if (request.includes(statement)) doomed.child.kill("SIGKILL")
     return "pass"

@@ -77,7 +77,12 @@ describe.skipIf(!hasPostgres).concurrent("of three runners, one is cut off from 
           expect(cut.calls.map(({ path }) => path)).toEqual(["charge", "charge", "charge"])
           expect(a.calls.length + b.calls.length).toBe(2 * ids.length)
 
-          expect(yield* Effect.flatMap(startSome, results)).toContainEqual({ chargedBy: "cut", shippedBy: "cut" })
+          // At first it may have only a shard or two back, on which no new run need fall.
+          const again = Effect.repeat(Effect.flatMap(startSome, results), {
+            until: () => cut.calls.length > 3,
+            times: 20
+          })
+          expect(yield* again).toContainEqual({ chargedBy: "cut", shippedBy: "cut" })
         })
       )
     }
