@@ -216,6 +216,16 @@ describe.concurrent("a retry that comes to work which stands by another way", ()
     )
     expect(result).toMatchObject({ offers: [{ price: 101 }], booked: { price: 100 } })
   })
+
+  const priced = Workflow.make("Price").returning(() => 100)
+  it.for([
+    ["a transaction", (b: any) => b.step("book", () => ({ price: 100 }), { transaction: true }), 100],
+    ["a child", (b: any) => b.child("book", priced, () => undefined, { into: "price" }), 100],
+    ["no spread payload", (b: any) => b.step("book", (p: any) => ({ ...p, paid: true }), { transaction: true }), 101]
+  ] as const)("keeps from %s a value that equalled the old payload's", async ([, book, price]) => {
+    const { result } = await retried((b) => book(b.step("quote", (p: any) => ({ price: p.offers[0].price }))))
+    expect(result).toMatchObject({ offers: [{ price: 101 }], price })
+  })
 })
 
 it("a retry does not take a child that was retried alone for another request's", () => {

@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { identity } from "effect/Function"
+import * as Predicate from "effect/Predicate"
 import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import type { Task } from "../../base/task.ts"
@@ -15,7 +16,8 @@ import {
   type Output,
   ownerOf,
   type Place,
-  type Plan
+  type Plan,
+  type StepNode
 } from "../../workflow/front.ts"
 import { decodeCause, encodeCause, type Reason } from "./causes.ts"
 import type { Limits } from "../options.ts"
@@ -169,18 +171,37 @@ const outputMarks = Effect.fnUntraced(function* (
 /** Whether a call is a step's own function. */
 export const isStep = ({ place, role }: Call): boolean => role === "run" && place.kind === "step"
 
+const happensOnce = ({ node }: Place): boolean => node?._tag === "Step" && Boolean(node.transaction || node.child)
+
+/**
+ * What to compare the patch of a child or a transaction with. A `retry` can merge that patch into another payload, so a
+ * number or a text counts even where it equals the payload's. A patch such as `{ ...p, paid }` only passes those on.
+ */
+const passedOn = ({ payload, place }: Call, patch: Fields): unknown => {
+  if (!Predicate.isObject(payload)) return payload
+  const { child, declared } = place.node as StepNode
+  const fields = Object.entries(payload)
+  if (!child && fields.every(([key]) => Object.hasOwn(patch, key))) return payload
+  // A bigint with no Schema would be stored as the way to any field that equals it.
+  const isReference = ([key, value]: readonly [string, unknown]): boolean =>
+    Object(value) === value || (typeof value === "bigint" && !Object.hasOwn(declared.output ?? {}, key))
+  return Object.fromEntries(fields.filter(isReference))
+}
+
 const partToStore = (call: Call, value: unknown): unknown => {
   const { place, role } = call
   if (!isStep(call) && role !== "state" && role !== "fallback" && role !== "recover") return value
   const patch = asPatch(value, place)
+  if (patch === undefined) return undefined
   // A local block's fields are taken away after it, so even one that changes nothing counts.
-  return role === "state" ? patch && { ...patch } : patch && changes(call.payload, patch)
+  if (role === "state") return { ...patch }
+  return changes(isStep(call) && happensOnce(place) ? passedOn(call, patch) : call.payload, patch)
 }
 
 // A `retry` keeps children, transactions, and the attempts of a block that lead to one. Their values must not refer to
 // a payload that the retry makes anew.
 const canOutlastRetry = (place: Place): boolean => {
-  if (place.node?._tag === "Step" && (place.node.transaction || place.node.child)) return true
+  if (happensOnce(place)) return true
   for (let at = place.parent; at !== undefined; at = at.parent) {
     if ((at.node?._tag === "Group" || at.node?._tag === "Nested") && at.node.handling?.backoff) return true
   }
