@@ -278,3 +278,14 @@ it("a new run on SQLite does not get the number of one that was pruned", async (
   using connection = new DatabaseSync(db)
   expect(connection.prepare("SELECT seq FROM switchyard_runs").all()).toEqual([{ seq: 2 }])
 })
+
+it("a run ends with a large error whose message cannot be made a text", () => {
+  const error = { message: Object.create(null), lines: Array.from({ length: 3000 }, (_, i) => `line ${i}`) }
+  const workflow = Workflow.make("Import").step("send", () => Effect.fail(error))
+  const program = Effect.gen(function* () {
+    const id = yield* Durable.start(workflow, undefined)
+    yield* until(Effect.map(Durable.status(id), (status) => status !== "running"))
+    expect(yield* Durable.list()).toMatchObject([{ status: "failed", error: { message: "{}" } }])
+  })
+  return under(file(), workflow, program)
+})

@@ -1,6 +1,7 @@
 /** What a run's own row holds of its outcome, so that listing runs reads no payload. */
 import * as Cause from "effect/Cause"
 import { ownErrorTag } from "../../base/tags.ts"
+import { summary } from "../../report/print.ts"
 import { decodeCause, encodeCause, type Reason } from "./causes.ts"
 import type { Outcome } from "./outcomes.ts"
 
@@ -16,9 +17,11 @@ export interface Summary {
 const longestSummary = 16_000
 const longestText = 2000
 
+// `String` throws at an object that has no prototype, or a field called `toString`.
+const cut = (text: unknown): string => (Object(text) === text ? summary(text) : String(text).slice(0, longestText))
+
 const abridge = (reasons: ReadonlyArray<Reason>): ReadonlyArray<Reason> => {
   const whole = Cause.squash(decodeCause(reasons))
-  const cut = (text: unknown): string => String(text).slice(0, longestText)
   if (typeof whole !== "object" || whole === null) return encodeCause(Cause.fail(cut(whole)), new Map())
   const { _tag, message = "", name = "Error" } = whole as Readonly<Record<string, unknown>>
   const error = Object.assign(new Error(cut(message)), _tag === undefined ? {} : { _tag: cut(_tag) })
