@@ -10,7 +10,7 @@ export default defineConfig({
   test: {
     globalSetup: "test/support/globalSetup.ts",
     // More than a small machine has cores, as the durable tests spend much of their time waiting.
-    maxWorkers: 4,
+    maxWorkers: 3,
     // Node runs the TypeScript itself. Through Vite, each use of an imported name goes through a getter.
     experimental: { viteModuleRunner: false, nodeLoader: false },
     sequence: { sequencer: LongestFirst },

@@ -10,23 +10,27 @@ const file = scratch()
 const begun = (ledger: string, call: string, times = 1) =>
   Effect.runPromise(until(() => linesOf(ledger).filter((line) => line.call === call).length >= times))
 
-test.each([
+test.concurrent.for([
   ["succeeds", true, "shipped a"],
   ["is undone", false, "NoCourier"]
-])("a run that is killed inside every step, undo and finally %s", { timeout: 240_000 }, async (_, ships, result) => {
-  const job = { db: file(), ledger: file(), order: { id: "a", ships }, dies: true }
-  let kills = 0
-  let worker = startWorker(job)
-  for (; (await worker.ended) === "SIGKILL"; worker = startWorker(job)) kills++
-  expect(worker.output()).toBe(`ready\n${result}\n`)
-  expect(kills).toBe(expectBalanced(linesOf(job.ledger), ships).length)
-})
+] as const)(
+  "a run that is killed inside every step, undo and finally %s",
+  { timeout: 240_000 },
+  async ([, ships, result], context) => {
+    const job = { db: file(), ledger: file(), order: { id: "a", ships }, dies: true }
+    let kills = 0
+    let worker = startWorker(job, context.onTestFinished)
+    for (; (await worker.ended) === "SIGKILL"; worker = startWorker(job, context.onTestFinished)) kills++
+    expect(worker.output()).toBe(`ready\n${result}\n`)
+    expect(kills).toBe(expectBalanced(linesOf(job.ledger), ships).length)
+  }
+)
 
-test.each(["charge", "undo pick"])(
+test.concurrent.for(["charge", "undo pick"])(
   "SIGTERM inside %j undoes and finalizes nothing, and the run goes on",
-  async (call) => {
+  async (call, context) => {
     const job = { db: file(), ledger: file(), order: { id: "a", ships: false } }
-    const first = startWorker({ ...job, stall: { call, gate: file() } })
+    const first = startWorker({ ...job, stall: { call, gate: file() } }, context.onTestFinished)
     await begun(job.ledger, call)
     first.child.kill("SIGTERM")
     expect(await first.ended).toBe(130)
@@ -34,15 +38,18 @@ test.each(["charge", "undo pick"])(
     const cleanUps = linesOf(job.ledger).filter((line) => /^(undo|audit|close)/.test(line.call))
     expect(cleanUps.map((line) => line.call)).toEqual(call === "charge" ? [] : ["undo charge", "undo authorize", call])
 
-    const second = startWorker(job)
+    const second = startWorker(job, context.onTestFinished)
     expect([await second.ended, second.output()]).toEqual([0, "ready\nNoCourier\n"])
     expectBalanced(linesOf(job.ledger), false)
   }
 )
 
-test("a step that a kill cut off runs to its end before a cancel takes effect, and is undone", async () => {
+test.concurrent("a step that a kill cut off runs to its end before a cancel takes effect, and is undone", async (context) => {
   const job = { db: file(), ledger: file() }
-  const first = startWorker({ ...job, order: { id: "a", ships: true }, stall: { call: "open", gate: file() } })
+  const first = startWorker(
+    { ...job, order: { id: "a", ships: true }, stall: { call: "open", gate: file() } },
+    context.onTestFinished
+  )
   await begun(job.ledger, "open")
   first.child.kill("SIGKILL")
   await first.ended
@@ -50,18 +57,18 @@ test("a step that a kill cut off runs to its end before a cancel takes effect, a
   const error = await Effect.gen(function* () {
     const run = { workflow: "Shop", key: "a" }
     expect(yield* Durable.cancel(run)).toBe(true)
-    startWorker(job)
+    startWorker(job, context.onTestFinished)
     return yield* Effect.flip(Durable.result(shop, run))
   }).pipe(Effect.provide(DurableSqlite.layerClient({ filename: job.db })), Effect.runPromise)
   expect(error._tag).toBe("RunCancelled")
   expect(linesOf(job.ledger).map(({ call }) => call)).toEqual(["open", "open", "undo open", "audit", "close"])
 })
 
-test("a second worker on one file is refused, while a client is let in", async () => {
+test.concurrent("a second worker on one file is refused, while a client is let in", async (context) => {
   const job = { db: file(), ledger: file() }
-  const first = startWorker(job)
+  const first = startWorker(job, context.onTestFinished)
   await Effect.runPromise(until(() => first.output().includes("ready")))
-  const second = startWorker(job)
+  const second = startWorker(job, context.onTestFinished)
   expect(await second.ended).toBe(1)
   expect(second.output()).toContain(`Another process is running work on the SQLite file ${JSON.stringify(job.db)}`)
 

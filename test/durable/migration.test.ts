@@ -27,6 +27,15 @@ const callsOf = (ledger: string, id: string) =>
     .map(({ call }) => call)
 const eventually = (test: () => unknown) => vi.waitUntil(test, { timeout: 60_000, interval: 50 })
 const asJson = (value: unknown) => JSON.parse(JSON.stringify(value))
+
+type Entries = ReadonlyArray<{ readonly path: string }>
+
+/** What is under way has lasted longer by now. Detached work has no order with a call that began in the same moment. */
+const comparable = (entries: Entries) => {
+  const apart = Object.groupBy(entries, ({ path }) => (path.startsWith("mail") ? "detached" : "own"))
+  return JSON.parse(JSON.stringify(apart, (key, value) => (/^(end|duration|millis)/.test(key) ? undefined : value)))
+}
+
 const formatOf = "SELECT version FROM switchyard_format"
 /** For a runner that nobody waits to take over. On a busy machine it neither misses a deadline nor loses its runs. */
 const patientRunner = { role: "runner", takeoverAfter: 30_000 } as const
@@ -68,7 +77,7 @@ const fill = async (job: Omit<Job, "role">, context: TestContext) => {
   runner.child.kill("SIGKILL")
   await runner.ended
 
-  const histories = new Map<string, unknown>()
+  const histories = new Map<string, Entries>()
   for (const { id } of begun) histories.set(id, await client.ask("history", id))
   for (const text of [awkward, ..."defghijkl"]) await client.ask("signal", "signalled", text)
   await client.ask("cancel", "cancelled late")
@@ -110,10 +119,7 @@ describe.skipIf(!hasOldRelease).concurrent.each(kinds)("on $name", (kind) => {
     const looks = Effect.gen(function* () {
       expect(asJson((yield* Durable.list()).slice(1))).toMatchObject(runs)
       for (const [id, history] of histories) {
-        // What is under way has lasted longer by now.
-        const fixed = (entries: unknown) =>
-          JSON.stringify(entries, (key, value) => (/^(end|duration|millis)/.test(key) ? undefined : value))
-        expect(JSON.parse(fixed((yield* Durable.history(runOf(id))).entries)), id).toEqual(JSON.parse(fixed(history)))
+        expect(comparable((yield* Durable.history(runOf(id))).entries), id).toEqual(comparable(history))
       }
     })
     await runWith(clientOn(job.db), looks)
