@@ -2,12 +2,10 @@ import { afterAll, expect, it } from "@effect/vitest"
 import { spawnSync } from "node:child_process"
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { join, resolve } from "node:path"
-import { writeTsconfig } from "../support/declarations.ts"
 
 mkdirSync(".tmp", { recursive: true })
 const cwd = mkdtempSync(resolve(".tmp/types-"))
 afterAll(() => rmSync(cwd, { recursive: true }))
-writeTsconfig(cwd, ["*.ts"])
 
 const range = (size: number) => Array.from({ length: size }, (_, i) => i)
 const types = ["number", "string", "boolean"]
@@ -41,6 +39,7 @@ const program = `
 
 it("keeps exact types through 100 steps and 50 branches, with a bounded amount of work for the compiler", () => {
   writeFileSync(join(cwd, "large.ts"), program)
+  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*.ts"] }))
   const { status, stdout } = spawnSync(
     resolve("node_modules/.bin/tsc"),
     ["--extendedDiagnostics", "--singleThreaded"],
@@ -62,6 +61,7 @@ it("does not multiply the compiler's work with each match, condition or parallel
     const blocks = Workflow.make<{ n: number; tier: "a" | "b" | "c" }>("Blocks")${blocks.join("")}.returning((p) => p.a7)
     export const exact: Workflow.Runnable<never, number> = blocks`
   writeFileSync(join(cwd, "large.ts"), source)
+  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*.ts"] }))
   const options = { cwd, encoding: "utf8", timeout: 50_000 } as const
   const { status, stdout } = spawnSync(
     resolve("node_modules/.bin/tsc"),
@@ -82,6 +82,7 @@ it("checks 100 steps with 20 three-way matches with a bounded amount of work for
     const large = Workflow.make<{ n: number; tier: "a" | "b" | "c" }>("Large")${steps.join("")}.returning((p) => p.m99)
     export const exact: Workflow.Runnable<never, number> = large`
   writeFileSync(join(cwd, "large.ts"), source)
+  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ extends: resolve("tsconfig.json"), include: ["*.ts"] }))
   const flags = ["--extendedDiagnostics", "--singleThreaded"]
   const { status, stdout } = spawnSync(resolve("node_modules/.bin/tsc"), flags, {
     cwd,
