@@ -13,9 +13,10 @@ import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
 import { RunNotFound } from "../errors.ts"
-import { partsByPath } from "../history/outlineTree.ts"
+import { partsByPath, treeOf } from "../history/outlineTree.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
+import type { Row } from "../replay/definition.ts"
 import type { Event } from "../replay/entries.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import { type Run, runOf, summaryOf } from "./runView.ts"
@@ -113,10 +114,11 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     // Read last: a process stores its masks before any value that needs them.
     const definition = yield* guard(store.findDefinition(row.definition))
     if (definition === undefined) return yield* new RunNotFound({ run })
-    const stored = { row, rows: [...rows, ...underWay], repairs, parts: partsByPath(JSON.parse(definition.outline)) }
+    const root = treeOf(JSON.parse(definition.outline) as Array<Row>)
+    const stored = { row, rows: [...rows, ...underWay], repairs, parts: partsByPath(root) }
     if (!hasValues) return reportOf(stored, now())
     if (request === undefined) return yield* new RunNotFound({ run })
-    return reportOf(stored, now(), new RunValues(definition, request, rows.length))
+    return reportOf(stored, now(), new RunValues(root, definition.masks, request, rows.length))
   })
 
   return {

@@ -51,9 +51,9 @@ export const treeOf = (outline: ReadonlyArray<Row>): Part => {
 }
 
 /** Every part of a workflow, by its path. */
-export const partsByPath = (outline: ReadonlyArray<Row>): ReadonlyMap<string, Part> => {
+export const partsByPath = (root: Part): ReadonlyMap<string, Part> => {
   const parts = new Map<string, Part>()
-  preorder(treeOf(outline).inside, (part) => {
+  preorder(root.inside, (part) => {
     parts.set(part.path, part)
     return part.inside
   })

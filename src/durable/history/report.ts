@@ -1,4 +1,4 @@
-/** The report of a stored run. None of this needs a definition. */
+/** The report of a stored run. It needs the stored outline, and none of the workflow's code. */
 import * as Exit from "effect/Exit"
 import type { OutlinedParts, RecordedCall } from "../../report/callTree.ts"
 import { defined, errorOf, type Repair } from "../../report/entry.ts"

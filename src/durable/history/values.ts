@@ -1,13 +1,12 @@
 /** What `history` shows with `values`: each call's input and output, and the run's request and result, within bounds. */
 import { placeholder } from "../../base/walk.ts"
 import type { Entry } from "../../report/entry.ts"
-import type { Row } from "../replay/definition.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import type { Json } from "../replay/values.ts"
 import type { DefinitionRow } from "../store/definitionQueries.ts"
 import { hasSucceeded, type StoredCall } from "./calls.ts"
 import type { Masks } from "./masks.ts"
-import { type Part, treeOf } from "./outlineTree.ts"
+import type { Part } from "./outlineTree.ts"
 import { retrace } from "./retrace.ts"
 import { Abridger, notStored, partAt, readShown } from "./shown.ts"
 
@@ -38,9 +37,9 @@ export class RunValues {
   private fullLeft = shownInFull
 
   /** `calls` is how many calls share the size. */
-  constructor(definition: DefinitionRow, requestText: string, calls: number) {
-    this.masks = JSON.parse(definition.masks ?? "{}") as Masks
-    this.root = treeOf(JSON.parse(definition.outline) as Array<Row>)
+  constructor(root: Part, masksText: DefinitionRow["masks"], requestText: string, calls: number) {
+    this.masks = JSON.parse(masksText ?? "{}") as Masks
+    this.root = root
     this.given = readShown(JSON.parse(requestText) as Json, this.masks, () => notStored)
     this.size = Math.min(valueSize, Math.max(leastSize, totalSize / (3 * calls)))
   }
