@@ -28,7 +28,7 @@ import type { Database } from "./store/database.ts"
 import { type Explain, explainer, type Guard, guardWith } from "./store/failures.ts"
 import { asMachinery } from "./store/machinery.ts"
 import { openStore } from "./store/store.ts"
-import { checkMembers, misfit, testedVersion, untestedPackages } from "./versions.ts"
+import { checkMembers, misfit, testedVersion, untestedPackages } from "./effectVersion.ts"
 
 /** Any workflow or policy. */
 export type AnyRunnable = Runnable<never, unknown, unknown, unknown>

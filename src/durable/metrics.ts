@@ -26,7 +26,7 @@ const makeGauges = () => ({
   runs: Metric.gauge("switchyard_runs", { description: "Stored runs, by status" }),
   held: Metric.gauge("switchyard_held_runs", { description: "Runs on hold" }),
   failedRollbacks: Metric.gauge("switchyard_failed_rollbacks", { description: "Runs that ended with an undo failed" }),
-  queued: Metric.gauge("switchyard_queued_runs", { description: "Runs that wait for a place or for a runner" }),
+  queued: Metric.gauge("switchyard_queued_runs", { description: "Runs that wait for a permit or for a runner" }),
   oldestQueued: Metric.gauge("switchyard_oldest_queued_age", {
     description: "How long the oldest queued run has been ready",
     attributes: { time_unit: "milliseconds" }

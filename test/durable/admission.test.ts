@@ -53,7 +53,7 @@ describe.each(kinds)("on $name", (kind) => {
     expect(most()).toBe(4)
   })
 
-  test("of a backlog, a worker takes only what it has places for, and a stop leaves the rest as it was", async () => {
+  test("of a backlog, a worker takes only what it has slots for, and a stop leaves the rest as it was", async () => {
     const db = await kind.create()
     let begun = 0
     const mayEnd = Latch.makeUnsafe()
@@ -78,7 +78,7 @@ describe.each(kinds)("on $name", (kind) => {
     expect([begun, await Effect.runPromise(untouched)]).toEqual([50, "1150"])
   })
 
-  test("runs that wait for time, a retry, a signal or another run leave the one place free", async () => {
+  test("runs that wait for time, a retry, a signal or another run leave the one slot free", async () => {
     const signalled = Workflow.make("Signalled").waitFor("wait", go, { deadline: "1 day" })
     const waiters = [
       signalled,
@@ -187,7 +187,7 @@ describe.each(kinds)("on $name", (kind) => {
     }).pipe(Effect.provide(runner), Effect.runPromise)
   })
 
-  test("another process sees a long step under way, and a run that waits for a place", async () => {
+  test("another process sees a long step under way, and a run that waits for a slot", async () => {
     const db = await kind.create()
     const mayEnd = Latch.makeUnsafe()
     const workflow = Workflow.make("Slow")
@@ -207,7 +207,7 @@ describe.each(kinds)("on $name", (kind) => {
   })
 })
 
-test("a branch that gives up while it waits for the place leaves no claim on it", async () => {
+test("a branch that gives up while it waits for the slot leaves no claim on it", async () => {
   const [hogging, mayEnd, gaveUp] = [Latch.makeUnsafe(), Latch.makeUnsafe(), Latch.makeUnsafe()]
   const hog = Workflow.make("Hog")
     .sleep("nap", 200)
@@ -222,7 +222,7 @@ test("a branch that gives up while it waits for the place leaves no claim on it"
   await runWith(
     runnerOn(await sqlite.create(), { workflows: [parent, hog, quick, slow], maxActiveRuns: 1 }),
     Effect.gen(function* () {
-      // It wakes while the quick child works, and so has the place before the parent can have it back.
+      // It wakes while the quick child works, and so has the slot before the parent can have it back.
       yield* Durable.start(hog, undefined)
       const id = yield* Durable.start(parent, undefined)
       yield* gaveUp.await

@@ -62,7 +62,7 @@ describe.each(kinds)("on $name", (kind) => {
     expect(inOrder(seen.begun)).toEqual(inOrder(jobs))
   })
 
-  it("a run keeps its place while it waits and through a restart, and a queued one says so", async () => {
+  it("a run keeps its permit while it waits and through a restart, and a queued one says so", async () => {
     const { begun, finish, named, workflow } = gated({ limit: 1 })
     const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
@@ -86,7 +86,7 @@ describe.each(kinds)("on $name", (kind) => {
     )
   })
 
-  it("a queued run can be cancelled, runs none of its code, and takes no place with it", async () => {
+  it("a queued run can be cancelled, runs none of its code, and takes no permit with it", async () => {
     const { begun, finish, named, seen, workflow } = gated({ limit: 1, perKey: byKey(1) })
     await runWith(
       runnerOn(await kind.create(), { workflows: [workflow] }),
@@ -127,7 +127,7 @@ describe.each(kinds)("on $name", (kind) => {
     expect(begun()).toEqual(["a1", "b1", "a9", "a2", "a3"])
   })
 
-  it("a place is passed on though its run is pruned before any runner has looked", async () => {
+  it("a permit is passed on though its run is pruned before any runner has looked", async () => {
     const { begun, finish, named, workflow } = gated({ perKey: byKey(1) })
     const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))

@@ -27,7 +27,7 @@ export interface Run {
   /** Whether it cannot go on until something is mended. `hold` says what. */
   readonly onHold: boolean
   readonly hold?: Hold | undefined
-  /** What a run that has yet to be taken up waits for: its `time`, a place under its `limit`, or a `runner` with room. */
+  /** What a run that has yet to be taken up waits for: its `time`, a permit under its `limit`, or a `runner` with room. */
   readonly queued?: "time" | "limit" | "runner" | undefined
   /** The time before which it does not begin, while that lies ahead. */
   readonly beginsAt?: number | undefined

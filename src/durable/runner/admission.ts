@@ -12,13 +12,13 @@ const mostAtOnce = 250
 export interface Admission {
   /** Passes on new events to the runs in memory, and takes due runs. */
   readonly look: Effect.Effect<void, unknown>
-  /** Whether due runs may be waiting for a place. A new run must not pass them. */
+  /** Whether due runs may be waiting for a slot. A new run must not pass them. */
   readonly hasBacklog: () => boolean
 }
 
 /** The admission of the runner called `owner`. */
 export const makeAdmission = (
-  { clock, lookNow, places, quarantine, store }: Workplace,
+  { clock, lookNow, slots, quarantine, store }: Workplace,
   residents: Residents,
   membership: Membership,
   owner: string
@@ -30,12 +30,12 @@ export const makeAdmission = (
 
   const roomNow = (): Room | undefined => {
     const shards = allShards.filter(membership.owns)
-    if (places.free === 0 || shards.length === 0) return undefined
+    if (slots.free === 0 || shards.length === 0) return undefined
     return {
       shards,
       priorities,
-      limit: Math.min(places.free, mostAtOnce) + Math.min(passedOver.size, mostAtOnce),
-      mostBytes: places.mostBytes,
+      limit: Math.min(slots.free, mostAtOnce) + Math.min(passedOver.size, mostAtOnce),
+      mostBytes: slots.mostBytes,
       without: quarantine.hasRoom ? undefined : quarantine.range
     }
   }
@@ -80,7 +80,7 @@ export const makeAdmission = (
     const taken = yield* Effect.uninterruptible(take(found.due))
     hasBacklog = room === undefined || found.due.length >= room.limit || found.due.length > taken
     const gainedRoom = room === undefined && roomNow() !== undefined
-    if (gainedRoom || (hasBacklog && taken > 0 && places.free > 0)) lookNow()
+    if (gainedRoom || (hasBacklog && taken > 0 && slots.free > 0)) lookNow()
   })
 
   return { look, hasBacklog: () => hasBacklog }

@@ -1,4 +1,4 @@
-/** Putting a run on hold: it stays as it is, takes no place, and says why. */
+/** Putting a run on hold: it stays as it is, takes no slot, and says why. */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { safeCause } from "../../base/walkSafeCopy.ts"

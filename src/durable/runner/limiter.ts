@@ -9,7 +9,7 @@ import type { Workplace } from "./workplace.ts"
 /** A workflow with no limit may still have runs that were queued under one. It is looked at this seldom, in milliseconds. */
 const unlimitedEvery = 5000
 
-// Runs of every version share the places, and the newest version says how many there are.
+// Runs of every version share the permits, and the newest version says how many there are.
 const limitsOf = (definitions: Iterable<Definition>): Array<WorkflowLimits> => {
   const oldestFirst = [...definitions].sort((a, b) => a.version - b.version)
   const newest = new Map(oldestFirst.map((definition) => [definition.name, definition]))
@@ -19,7 +19,7 @@ const limitsOf = (definitions: Iterable<Definition>): Array<WorkflowLimits> => {
   })
 }
 
-/** Makes the work of handing out the places that are free. `wake` is told of each run that gets one. */
+/** Makes the work of handing out the permits that are free. `wake` is told of each run that gets one. */
 export const makeLimiter = (
   { clock, definitions, lookNow, store }: Workplace,
   wake: (run: Pick<RunRow, "id" | "shard">) => void

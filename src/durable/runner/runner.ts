@@ -12,7 +12,7 @@ import type { NewRun, RunRow } from "../store/rows.ts"
 import { makeAdmission } from "./admission.ts"
 import { makeLimiter } from "./limiter.ts"
 import { allShards, type Join } from "./membership.ts"
-import { Places } from "./places.ts"
+import { Slots } from "./slots.ts"
 import { Quarantine } from "./quarantine.ts"
 import type { Resident } from "./resident.ts"
 import { startResidents } from "./residents.ts"
@@ -59,7 +59,7 @@ const takenRow = (run: NewRun, seq: number): RunRow => ({
 
 /** Joins the runners and executes runs, for as long as the scope lasts. */
 export const startRunner: (
-  parts: Omit<Workplace, "places" | "quarantine" | "idle" | "lookNow" | "wake">,
+  parts: Omit<Workplace, "slots" | "places" | "quarantine" | "idle" | "lookNow" | "wake">,
   join: Join,
   schedules: ReadonlyArray<Settings>
 ) => Effect.Effect<Runner, unknown, Scope.Scope> = Effect.fnUntraced(function* (parts, join, schedules) {
@@ -70,7 +70,7 @@ export const startRunner: (
   }
   const membership = yield* join(lookNow)
   const owner = ownerName(membership.address, newRunId().slice(0, 12))
-  const places = new Places(limits.maxActiveRuns, () => {
+  const slots = new Slots(limits.maxActiveRuns, () => {
     if (admission.hasBacklog()) lookNow()
   })
   const quarantine = new Quarantine(limits.maxRecoveries)
@@ -78,12 +78,12 @@ export const startRunner: (
     if (residents.has(id) || membership.owns(shard)) lookNow()
     else membership.tell(shard)
   }
-  const workplace: Workplace = { ...parts, places, quarantine, idle: new Set(), lookNow, wake }
+  const workplace: Workplace = { ...parts, slots, places: slots, quarantine, idle: new Set(), lookNow, wake }
   const fork = yield* FiberSet.makeRuntime<never, boolean, unknown>()
   const residents = yield* startResidents(workplace)
   const admission = makeAdmission(workplace, residents, membership, owner)
   const sweep = makeSweep(workplace, residents, membership, owner)
-  const handOutPlaces = makeLimiter(workplace, wake)
+  const handOutPermits = makeLimiter(workplace, wake)
   const scheduler = yield* startScheduler(workplace, schedules)
   // Taking runs must not overlap with itself or with a sweep.
   const oneAtATime = Semaphore.makeUnsafe(1)
@@ -106,7 +106,7 @@ export const startRunner: (
     }
     hadShards = hasShards
     wanted.closeUnsafe()
-    yield* orWarn("hand out places under concurrency", handOutPlaces)
+    yield* orWarn("hand out places under concurrency", handOutPermits)
     yield* orWarn("look for due runs", admission.look)
   }).pipe(oneAtATime.withPermit)
 
@@ -130,7 +130,7 @@ export const startRunner: (
       const reservation = isForNow ? residents.reserve({ id: run.id, bytes: run.bytes, recoveries: 0 }) : undefined
       if (reservation === undefined) {
         return Effect.map(store.insert(run), (seq) => {
-          // Any runner can hand out places.
+          // Any runner can hand out permits.
           if (seq !== undefined && run.stage !== null) lookNow()
           else if (seq !== undefined) wake(run)
           return seq !== undefined

@@ -11,7 +11,7 @@ import type { Session } from "../replay/session.ts"
 import type { Explain } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
-import type { Places } from "./places.ts"
+import type { Slots } from "./slots.ts"
 import type { Quarantine } from "./quarantine.ts"
 import type { Watcher } from "./watcher.ts"
 
@@ -26,7 +26,7 @@ export interface Starting {
   readonly parent?: string
   /** The id of a run to give in place of a new one, unless it is gone, or failed cleanly with another request. */
   readonly former?: string | undefined
-  /** Its place in the line for a runner, if that is to be earlier than now. */
+  /** Since when it counts as waiting for a runner, if that is to be earlier than now. */
   readonly dueAt?: number
   /** Is told the run's stored key before anything is stored. */
   readonly onKey?: (key: string) => void
@@ -55,7 +55,9 @@ export interface Workplace {
   readonly repair: (id: string, repair: Repair) => Effect.Effect<void, RunNotFound | RepairRefused | StoreError>
   /** Has whoever executes a run look at it now. */
   readonly wake: (run: Pick<RunRow, "id" | "shard">) => void
-  readonly places: Places
+  readonly slots: Slots
+  /** The former name of `slots`. */
+  readonly places: Slots
   readonly quarantine: Quarantine
   /** The passes that only wait and are kept in memory, longest idle first. */
   readonly idle: Set<Session>
@@ -66,7 +68,7 @@ export interface Workplace {
 /** The run whose step is running. */
 export interface Caller {
   readonly startedAt: number
-  /** Lets the run's place go to others while the step waits for another run. */
+  /** Lets the run's slot go to others while the step waits for another run. */
   readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>) => Effect.Effect<A, E>
 }
 

@@ -1,7 +1,7 @@
 /**
- * The limits of `concurrency`. A run's place is no more than its stage and its lack of an end, so none can leak.
+ * The limits of `concurrency`. A run's permit is no more than its stage and its lack of an end, so none can leak.
  *
- * Places are handed out in one batch of statements under one lock. The database carries a batch out to its commit
+ * Permits are handed out in one batch of statements under one lock. The database carries a batch out to its commit
  * without hearing from the runner again, so a runner that freezes cannot keep the lock.
  */
 import * as Effect from "effect/Effect"
@@ -28,9 +28,9 @@ export interface Turns {
 
 /** The queries. */
 export interface LimitQueries {
-  /** Which of these workflows have places to hand out, or may have. It only reads. */
+  /** Which of these workflows have permits to hand out, or may have. It only reads. */
   readonly findTurns: (all: ReadonlyArray<WorkflowLimits>, now: number) => Query<ReadonlyArray<Turns>>
-  /** Hands out places, and gives the runs that got one. They are then due. */
+  /** Hands out permits, and gives the runs that got one. They are then due. */
   readonly handOut: (turns: Turns, now: number) => Query<ReadonlyArray<Pick<RunRow, "id" | "shard">>>
 }
 
@@ -58,7 +58,7 @@ export const limitQueries = (database: Database): LimitQueries => {
   // reads them all again every time.
   const planning = isSqlite ? [] : [sql`SELECT set_config('enable_bitmapscan', 'off', true)`]
 
-  const freePlaces = ({ limit, workflow }: WorkflowLimits): Fragment => {
+  const freePermits = ({ limit, workflow }: WorkflowLimits): Fragment => {
     if (limit === undefined) return sql.literal(String(batch))
     const free = sql`${limit} - (SELECT count(*) FROM ${runs} WHERE ${inLine(workflow, Stage.admitted)})`
     return isSqlite ? sql`max(0, min(${batch}, ${free}))` : sql`greatest(0, least(${batch}, ${free}))`
@@ -74,7 +74,7 @@ export const limitQueries = (database: Database): LimitQueries => {
         UNION ALL SELECT * FROM (SELECT ${columns} FROM ${runs}
           WHERE workflow = ${workflow} AND stage IS NOT NULL AND ended_at IS NOT NULL LIMIT ${batch}) AS gone
         UNION ALL SELECT * FROM (SELECT ${columns} FROM ${runs}
-          WHERE ${inLine(workflow, Stage.next)} AND ${freePlaces(limits)} > 0
+          WHERE ${inLine(workflow, Stage.next)} AND ${freePermits(limits)} > 0
           ORDER BY priority DESC, next_since, seq LIMIT 1) AS waiting`
     })
     return Effect.map(read([...planning, ...statements]), (results) => {
@@ -83,7 +83,7 @@ export const limitQueries = (database: Database): LimitQueries => {
     })
   }
 
-  // Within each key, the first `perKey` runs have its places: those that are admitted, and then those that are next.
+  // Within each key, the first `perKey` runs have its permits: those that are admitted, and then those that are next.
   const sortKeys = (
     { perKey = batch, workflow }: WorkflowLimits,
     keys: Array<string>,
@@ -136,7 +136,7 @@ export const limitQueries = (database: Database): LimitQueries => {
     if (keys.length > 0) statements.push(...sortKeys(limits, keys, now))
     // Keys take turns: a run counts as waiting from when its key let it through, not from its start.
     const first = sql`SELECT seq FROM ${runs} WHERE ${inLine(workflow, Stage.next)}
-      ORDER BY priority DESC, next_since, seq LIMIT ${freePlaces(limits)}`
+      ORDER BY priority DESC, next_since, seq LIMIT ${freePermits(limits)}`
     statements.push(sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at
       WHERE ${isAmong(first)} AND ended_at IS NULL RETURNING id, shard`)
     return Effect.map(commit(statements), (results) => results.at(-1) as ReadonlyArray<Pick<RunRow, "id" | "shard">>)

@@ -20,7 +20,7 @@ export interface HoldCount {
   readonly count: number
 }
 
-/** The runs of a workflow that could go on now, but for a place under its `limit` or a `runner` with room. */
+/** The runs of a workflow that could go on now, but for a permit under its `limit` or a `runner` with room. */
 export interface Queue {
   readonly workflow: string
   readonly waitsFor: "limit" | "runner"

@@ -16,26 +16,26 @@ const check = (what: string, concurrency: Concurrency<never>): void => {
   wholeNumber(`${what}.perKey.limit`, perKey.limit)
 }
 
-/** Makes the places that the in-process runs of one definition share. */
-export const makePlaces = (what: string, concurrency: Concurrency<never>): Plan["inPlace"] => {
+/** Makes the permits that the in-process runs of one definition share. */
+export const makePermits = (what: string, concurrency: Concurrency<never>): Plan["inPlace"] => {
   check(what, concurrency)
   const { limit, perKey } = concurrency
   const all = limit === undefined ? undefined : Semaphore.makeUnsafe(limit)
-  const keys = new Map<string, { readonly places: Semaphore.Semaphore; runs: number }>()
-  // A run has its key's place before it asks for one of the workflow's, so a busy key holds up no other.
+  const keys = new Map<string, { readonly permits: Semaphore.Semaphore; runs: number }>()
+  // A run has its key's permit before it asks for one of the workflow's, so a busy key holds up no other.
   return (request, run: Task) => {
-    const placed = all?.withPermit(run) ?? run
-    if (perKey === undefined) return placed
+    const limited = all?.withPermit(run) ?? run
+    if (perKey === undefined) return limited
     const key = String(perKey.by(request as never))
     const enter = Effect.sync(() => {
-      const shared = keys.get(key) ?? { places: Semaphore.makeUnsafe(perKey.limit), runs: 0 }
+      const shared = keys.get(key) ?? { permits: Semaphore.makeUnsafe(perKey.limit), runs: 0 }
       keys.set(key, shared)
       shared.runs++
       return shared
     })
     return Effect.acquireUseRelease(
       enter,
-      ({ places }) => places.withPermit(placed),
+      ({ permits }) => permits.withPermit(limited),
       (shared) =>
         Effect.sync(() => {
           if (--shared.runs === 0) keys.delete(key)
@@ -43,3 +43,5 @@ export const makePlaces = (what: string, concurrency: Concurrency<never>): Plan[
     )
   }
 }
+
+export { makePermits as makePlaces }

@@ -2,7 +2,7 @@
  * Renewals that fan out to limited children, and a schedule that ticks each second.
  *
  * A child writes to the ledger in its first step and in its last call. Calls can repeat, so it counts as under way from
- * the first of the one to the first of the other, which lies within the time for which it has its place.
+ * the first of the one to the first of the other, which lies within the time for which it has its permit.
  */
 import { Effect, Option, Schedule, Schema } from "effect"
 import { Step, Workflow } from "effect-switchyard"

@@ -4,7 +4,7 @@ import { Durable } from "effect-switchyard/durable"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { readFileSync } from "node:fs"
 import { expect, test } from "vitest"
-import { testedVersion, untestedPackages } from "../../src/durable/versions.ts"
+import { testedVersion, untestedPackages } from "../../src/durable/effectVersion.ts"
 import { clientOf } from "./bank.ts"
 
 test("the version that is called tested is the one that the tests run on, and that the docs name", () => {
