@@ -8,7 +8,6 @@ import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { DatabaseSync } from "node:sqlite"
 import { onTestFinished } from "vitest"
-import { format } from "../../src/durable/store/schema.ts"
 import { hasPostgres, startPostgres } from "../support/postgres.ts"
 import { approval, Line, placed, Refused, stored } from "./fixtures/stored.ts"
 import { paid, stored2, waived } from "./fixtures/stored2.ts"
@@ -70,7 +69,7 @@ const finishesMore = (layer: (options: ReturnType<typeof stored2>["options"]) =>
   }).pipe(Effect.provide(layer(options)), Effect.provide(silent), Effect.runPromise)
 }
 
-describe.each(Array.from({ length: format }, (_, i) => i + 1))("the runs stored in format %i", (version) => {
+describe.each([1, 2])("the runs stored in format %i", (version) => {
   const sqlOf = (name: string) =>
     readFileSync(join(import.meta.dirname, `fixtures/format-${version}.${name}.sql`), "utf8")
 

@@ -110,7 +110,7 @@ describe.skipIf(!hasOldRelease).concurrent.each(kinds)("on $name", (kind) => {
     const { client, histories, runs } = await fill(job, context)
     // This spares the wait for a sign of life, which another test goes through.
     if (isPostgres(job.db)) await query(job.db, "DELETE FROM switchyard_runners")
-    for (const statement of ["(run, n, entry)", "SET version ="]) {
+    for (const statement of ["(run, number, entry)", "SET version ="]) {
       await killDuringUpgrade(job, statement, context)
       expect(await query(job.db, formatOf)).toBe("1")
     }

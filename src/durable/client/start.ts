@@ -92,7 +92,7 @@ export const makeStart = (parts: ClientParts): Start => {
       started_at: now,
       due_at: limitKey === null ? dueAt : null,
       begins_at: isQueued ? beginsAt : null,
-      limit_key: limitKey,
+      concurrency_key: limitKey,
       stage: limitKey === null ? null : Stage.new,
       shard: 1 + Math.floor(Math.random() * shardCount),
       priority,

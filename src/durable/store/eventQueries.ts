@@ -51,7 +51,7 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
 
   // It follows the statement that counts the event. If that changed nothing, this meets the row of the event before.
   const addEvent = (isRun: Fragment, entry: string): Statement<unknown> =>
-    sql`INSERT INTO ${table("events")} (run, n, entry)
+    sql`INSERT INTO ${table("events")} (run, number, entry)
       SELECT seq, events, ${entry} FROM ${runs} WHERE ${isRun} AND events > 0 ON CONFLICT DO NOTHING`
 
   const posting = ({ bytes, entry, isCancel, mostBytes, now, run }: Posting) => {
@@ -84,10 +84,10 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
   }
 
   // A failed undo stays in the row of a queued run until it has been tried again, and goes to the head of the line.
-  const reopened = ({ begins_at, limit_key, started_at, undo_failed }: RunRow, now: number): Fragment => {
+  const reopened = ({ begins_at, concurrency_key, started_at, undo_failed }: RunRow, now: number): Fragment => {
     const unended = sql`done = 0, ended_at = NULL, summary = NULL, waiting_for = NULL`
     const beginsAt = undo_failed === null ? Math.max(begins_at ?? now, now) : started_at
-    if (limit_key !== null) {
+    if (concurrency_key !== null) {
       return sql`${unended}, state = 'waiting', stage = ${Stage.new}, due_at = NULL, begins_at = ${beginsAt},
         next_since = ${undo_failed === null ? null : started_at}`
     }

@@ -49,11 +49,12 @@ export const journalQueries = (database: Database): JournalQueries => {
         CASE WHEN octet_length(entry) > ${pieceBytes} THEN octet_length(entry) END AS long_size`
   )
 
-  const inPieces = Effect.fnUntraced(function* (from: Fragment, { long_size, n, run }: Row) {
+  const inPieces = Effect.fnUntraced(function* (name: "journal" | "events", { long_size, n, run }: Row) {
+    const from = sql`${table(name)} WHERE run = ${run} AND ${sql.literal(name === "journal" ? "n" : "number")} = ${n}`
     const [pieces] = yield* read(
       [
         sql<{ readonly piece: Uint8Array }>`SELECT substring(bytes FROM first FOR ${pieceBytes}) AS piece
-        FROM (SELECT convert_to(entry, 'UTF8') AS bytes FROM ${from} WHERE run = ${run} AND n = ${n} OFFSET 0) AS whole,
+        FROM (SELECT convert_to(entry, 'UTF8') AS bytes FROM ${from} OFFSET 0) AS whole,
           generate_series(1, octet_length(bytes), ${pieceBytes}) AS first`
       ],
       long_size!
@@ -63,13 +64,13 @@ export const journalQueries = (database: Database): JournalQueries => {
   })
 
   const select = Effect.fnUntraced(function* (name: "journal" | "events", condition: Fragment, bytes?: number) {
-    const columns = sql.literal(name === "journal" ? "run, n, name, began" : "run, n")
+    const columns = sql.literal(name === "journal" ? "run, n, name, began_at AS began" : "run, number AS n")
     const [rows] = yield* read(
       [sql<Row>`SELECT ${columns}, ${entryColumns} FROM ${table(name)} WHERE ${condition} ORDER BY run, n`],
       bytes
     )
     const whole: Array<Row> = []
-    for (const row of rows) whole.push(row.long_size ? { ...row, entry: yield* inPieces(table(name), row) } : row)
+    for (const row of rows) whole.push(row.long_size ? { ...row, entry: yield* inPieces(name, row) } : row)
     return name === "journal" ? whole.map(unpackRow) : whole
   })
 
@@ -89,7 +90,7 @@ export const journalQueries = (database: Database): JournalQueries => {
         return { request: textAt(requestRow), outcome: textAt(outcomeRow) }
       }),
     events: (wanted) => {
-      const conditions = wanted.map(({ run, seen }) => sql`(run = ${run} AND n > ${seen})`)
+      const conditions = wanted.map(({ run, seen }) => sql`(run = ${run} AND number > ${seen})`)
       return Effect.map(select("events", sql.or(conditions)), (rows) => {
         const groups = groupedBy(
           wanted.map(({ run }) => run),
@@ -102,8 +103,8 @@ export const journalQueries = (database: Database): JournalQueries => {
     progress: (run) =>
       Effect.map(
         read([
-          sql<{ readonly last: number; readonly open: number }>`SELECT max(n) AS last, count(began) AS open
-            FROM (SELECT n, began FROM ${table("journal")} WHERE run = ${run} ORDER BY n DESC LIMIT 200) AS latest`
+          sql<{ readonly last: number; readonly open: number }>`SELECT max(n) AS last, count(began_at) AS open
+            FROM (SELECT n, began_at FROM ${table("journal")} WHERE run = ${run} ORDER BY n DESC LIMIT 200) AS latest`
         ]),
         ([[row]]) => `${row!.last}/${row!.open}`
       ),
@@ -111,7 +112,7 @@ export const journalQueries = (database: Database): JournalQueries => {
       Effect.map(
         read([
           sql<{ readonly name: string }>`SELECT name FROM ${table("journal")}
-            WHERE run = ${run} AND began IS NOT NULL ORDER BY n DESC LIMIT 10`
+            WHERE run = ${run} AND began_at IS NOT NULL ORDER BY n DESC LIMIT 10`
         ]),
         ([rows]) => rows.map(({ name }) => unpackName(name))
       )

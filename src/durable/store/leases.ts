@@ -33,11 +33,11 @@ export const createLeaseTables = ({ sql, table }: Database): Query<void> =>
         address TEXT NOT NULL UNIQUE,
         runner TEXT NOT NULL,
         healthy BOOLEAN NOT NULL,
-        last_heartbeat TIMESTAMPTZ NOT NULL)`,
+        renewed_at TIMESTAMPTZ NOT NULL)`,
       sql`CREATE TABLE ${table("locks")} (
         shard_id TEXT PRIMARY KEY,
         address TEXT NOT NULL,
-        acquired_at TIMESTAMPTZ NOT NULL)`
+        renewed_at TIMESTAMPTZ NOT NULL)`
     ])
   )
 
@@ -59,7 +59,7 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
     alive: Effect.map(
       read([
         sql<{ readonly runner: string; readonly healthy: boolean }>`SELECT runner, healthy FROM ${runners}
-          WHERE last_heartbeat > ${expired}`
+          WHERE renewed_at > ${expired}`
       ]),
       ([rows]) => rows.map(({ healthy, runner }) => [runner, healthy] as const)
     ),
@@ -67,10 +67,10 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
       Effect.map(
         commit([
           sql`DELETE FROM ${runners} WHERE address IN (
-            SELECT address FROM ${runners} WHERE last_heartbeat < ${expired} - interval '24 hours' FOR UPDATE SKIP LOCKED)`,
-          sql<{ readonly machine_id: number }>`INSERT INTO ${runners} (address, runner, healthy, last_heartbeat)
+            SELECT address FROM ${runners} WHERE renewed_at < ${expired} - interval '24 hours' FOR UPDATE SKIP LOCKED)`,
+          sql<{ readonly machine_id: number }>`INSERT INTO ${runners} (address, runner, healthy, renewed_at)
             VALUES (${address}, ${runner}, ${healthy}, now())
-            ON CONFLICT (address) DO UPDATE SET runner = excluded.runner, healthy = excluded.healthy, last_heartbeat = now()
+            ON CONFLICT (address) DO UPDATE SET runner = excluded.runner, healthy = excluded.healthy, renewed_at = now()
             RETURNING machine_id`
         ]),
         ([, [row]]) => row!.machine_id
@@ -81,10 +81,10 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
     acquire: (address, shards) =>
       Effect.map(
         commit([
-          sql<Shard>`INSERT INTO ${locks} AS l (shard_id, address, acquired_at)
+          sql<Shard>`INSERT INTO ${locks} AS l (shard_id, address, renewed_at)
             SELECT shard_id, ${address}::text, now() FROM (${listed(shards)}) AS wanted ${inOrder}
-            ON CONFLICT (shard_id) DO UPDATE SET address = excluded.address, acquired_at = now()
-            WHERE l.address = excluded.address OR l.acquired_at < ${expired}
+            ON CONFLICT (shard_id) DO UPDATE SET address = excluded.address, renewed_at = now()
+            WHERE l.address = excluded.address OR l.renewed_at < ${expired}
             RETURNING shard_id`
         ]),
         ([rows]) => idsOf(rows)
@@ -92,8 +92,8 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
     renew: (address, shards) =>
       Effect.map(
         commit([
-          sql`UPDATE ${runners} SET last_heartbeat = now() WHERE address = ${address}`,
-          sql<Shard>`UPDATE ${locks} SET acquired_at = now()
+          sql`UPDATE ${runners} SET renewed_at = now() WHERE address = ${address}`,
+          sql<Shard>`UPDATE ${locks} SET renewed_at = now()
             WHERE ${own(address, sql`AND shard_id IN (${listed(shards)})`)} RETURNING shard_id`
         ]),
         ([, rows]) => idsOf(rows)

@@ -18,7 +18,7 @@ export interface WorkflowLimits {
 }
 
 /** A run that has just come or has ended. Either may change whose turn it is within its key. */
-type Moved = Pick<RunRow, "seq" | "limit_key" | "stage" | "ended_at">
+type Moved = Pick<RunRow, "seq" | "concurrency_key" | "stage" | "ended_at">
 
 /** What there is to do for one workflow. */
 export interface Turns {
@@ -65,7 +65,7 @@ export const limitQueries = (database: Database): LimitQueries => {
   }
 
   const findTurns: LimitQueries["findTurns"] = (all, now) => {
-    const columns = sql.literal("seq, limit_key, stage, ended_at")
+    const columns = sql.literal("seq, concurrency_key, stage, ended_at")
     const statements = all.map((limits) => {
       const { workflow } = limits
       return sql<Moved>`
@@ -90,7 +90,7 @@ export const limitQueries = (database: Database): LimitQueries => {
     now: number
   ): Array<Statement<unknown>> => {
     const ofKeys = (rest: Fragment): Fragment => {
-      const ofKey = sql`SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND limit_key = k.value AND ${inKey} ${rest}`
+      const ofKey = sql`SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND concurrency_key = k.value AND ${inKey} ${rest}`
       const list = JSON.stringify(keys)
       return isAmong(
         isSqlite
@@ -111,7 +111,9 @@ export const limitQueries = (database: Database): LimitQueries => {
     const { workflow } = limits
     const gone = moved.filter(({ ended_at }) => ended_at !== null)
     const come = moved.filter(({ ended_at, stage }) => ended_at === null && stage === Stage.new)
-    const keys = [...new Set([...gone, ...come].map(({ limit_key }) => limit_key!))].filter((key) => key !== "")
+    const keys = [...new Set([...gone, ...come].map(({ concurrency_key }) => concurrency_key!))].filter(
+      (key) => key !== ""
+    )
     const among = (rows: ReadonlyArray<Moved>): Fragment =>
       sql`seq IN ${numbers(
         database,
@@ -129,8 +131,8 @@ export const limitQueries = (database: Database): LimitQueries => {
       statements.push(sql`UPDATE ${runs} SET stage = NULL WHERE ${among(gone)} AND ended_at IS NOT NULL`)
     if (come.length > 0) {
       statements.push(sql`UPDATE ${runs} SET
-          stage = CASE WHEN limit_key = '' THEN ${Stage.next} ELSE ${Stage.behindKey} END,
-          next_since = CASE WHEN limit_key = '' THEN begins_at ELSE next_since END
+          stage = CASE WHEN concurrency_key = '' THEN ${Stage.next} ELSE ${Stage.behindKey} END,
+          next_since = CASE WHEN concurrency_key = '' THEN begins_at ELSE next_since END
         WHERE ${among(come)} AND stage + 0 = ${Stage.new}`)
     }
     if (keys.length > 0) statements.push(...sortKeys(limits, keys, now))

@@ -1,8 +1,8 @@
 /**
- * From format 1 to format 2, inside the caller's transaction.
+ * From format 1 to format 3, inside the caller's transaction.
  *
  * Format 1 kept a run's journal and events as messages and replies of Effect's workflow engine. Their texts are those
- * of format 2 already, so they only move. This is the one place that reads the engine's tables.
+ * of format 3 already, so they only move. This is the one place that reads the engine's tables.
  */
 import * as Effect from "effect/Effect"
 import type { SqlError } from "effect/sql/SqlError"
@@ -13,7 +13,7 @@ import { summarize, undoFailedIn } from "../replay/summary.ts"
 import type { Database } from "./database.ts"
 import { journalQueries } from "./journalQueries.ts"
 import { outcomeRow, requestRow, shardCount } from "./rows.ts"
-import { createRunTables, format } from "./schema.ts"
+import { createRunTables } from "./schema.ts"
 
 type Migration = Effect.Effect<void, SqlError>
 
@@ -67,7 +67,7 @@ const copyMessages = Effect.fnUntraced(function* ({ dialect, sql, table }: Datab
   const isOfWorkflow = sql`m.entity_type = 'Workflow/switchyard' AND m.kind = 0`
 
   // An activity with no text in its reply is a call that began and is not known to have ended.
-  yield* sql`INSERT INTO ${table("journal")} (run, n, name, began, entry)
+  yield* sql`INSERT INTO ${table("journal")} (run, n, name, began_at, entry)
     SELECT seq, row_number() OVER (PARTITION BY seq ORDER BY id), name,
       CASE WHEN entry IS NULL THEN (id >> 22) + ${engineEpoch} END, entry
     FROM (
@@ -78,7 +78,7 @@ const copyMessages = Effect.fnUntraced(function* ({ dialect, sql, table }: Datab
     ) AS calls`.unprepared
 
   // An event is a deferred called `event/<n>`. The other deferreds are timers, which a replay sets again.
-  yield* sql`INSERT INTO ${table("events")} (run, n, entry)
+  yield* sql`INSERT INTO ${table("events")} (run, number, entry)
     SELECT r.seq, CAST(substr(${field("m.payload", "name")}, 7) AS INTEGER), ${field("m.payload", "exit", "value")}
     FROM ${ofRuns} WHERE ${isOfWorkflow} AND m.tag = 'deferred' AND m.payload LIKE '{"name":"event/%'`.unprepared
 
@@ -103,8 +103,11 @@ const countBytes = ({ dialect, sql, table }: Database): Migration => {
   )
 }
 
-// Two columns come from JSON that only JavaScript reads whole: when a waiting run is due, and an outcome's summary.
-const deriveColumns = Effect.fnUntraced(function* (database: Database) {
+/**
+ * Fills the columns that come from JSON which only JavaScript reads whole: when a waiting run is due, and an outcome's
+ * summary. It reads as the store does, so the database must have its additions by then.
+ */
+export const deriveColumns: (database: Database) => Migration = Effect.fnUntraced(function* (database) {
   const { sql, table } = database
   const runs = table("runs")
   const { ends } = journalQueries(database)
@@ -131,7 +134,7 @@ const deriveColumns = Effect.fnUntraced(function* (database: Database) {
   }
 })
 
-/** Upgrades a database in format 1. */
+/** Gives a database in format 1 the tables that `createTables` makes, with its runs in them. */
 export const migrateFormat1: (database: Database) => Migration = Effect.fnUntraced(function* (database) {
   const { dialect, sql, table } = database
   // This waits for the writes of old clients that are under way, and keeps out any more.
@@ -143,7 +146,5 @@ export const migrateFormat1: (database: Database) => Migration = Effect.fnUntrac
   if (dialect === "postgres") yield* sql`ANALYZE ${table("runs")}, ${table("journal")}`.unprepared
   yield* copyMessages(database)
   yield* countBytes(database)
-  yield* deriveColumns(database)
   yield* sql`DROP TABLE ${table("runs_1")}`.unprepared
-  yield* sql`UPDATE ${table("format")} SET version = ${format}`.unprepared
 })

@@ -6,7 +6,7 @@ import { StoreError } from "../errors.ts"
 import type { Database } from "./database.ts"
 import { hasOldRunner } from "./oldRunners.ts"
 import { postgresDatabase } from "./postgresDatabase.ts"
-import { prepare, storedFormat } from "./prepare.ts"
+import { needsUpgrade, prepare, storedLayout } from "./prepare.ts"
 import { format } from "./schema.ts"
 
 /** How to open a database. */
@@ -109,10 +109,10 @@ export const openPostgres: (sql: SqlClient, opening: Opening) => Effect.Effect<D
     const readOnly = role === "runner" ? whyReadOnly(settings) : undefined
     if (readOnly !== undefined) return yield* refuse(`A runner cannot write to ${label}, as ${readOnly}`)
 
-    const stored = yield* storedFormat(database)
+    const stored = yield* storedLayout(database)
     yield* checkEncoding(database, settings, stored === undefined)
-    if (stored !== undefined && stored > format) yield* prepare(database, (migration) => migration)
-    else if (stored !== format) yield* migrate(database, settings)
+    if (needsUpgrade(stored)) yield* migrate(database, settings)
+    else if (stored!.format > format) yield* prepare(database, (migration) => migration)
     if (role === "runner") yield* checkPrivileges(database)
     return database
   })

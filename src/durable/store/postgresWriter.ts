@@ -94,7 +94,7 @@ export const postgresWriter = (database: Database): Writer => {
     for (const { run } of writes) newestRun = Math.max(newestRun, run)
     const { json, text: entry } = asJson(rows, "entry")
     const addRows = sql`, added AS (
-      INSERT INTO ${journal} AS j (run, n, name, began, entry)
+      INSERT INTO ${journal} AS j (run, n, name, began_at, entry)
       SELECT run, n, name, began, ${entry}
       FROM json_to_recordset(${json}::json)
         AS e (run bigint, epoch int, n int, name text, began float8, entry text)

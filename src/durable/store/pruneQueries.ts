@@ -13,7 +13,7 @@ export interface Prunable {
 }
 
 /** A run that was deleted. */
-export type Pruned = Pick<RunRow, "seq" | "id" | "workflow" | "undo_failed" | "limit_key" | "stage">
+export type Pruned = Pick<RunRow, "seq" | "id" | "workflow" | "undo_failed" | "concurrency_key" | "stage">
 
 /** The queries. */
 export interface PruneQueries {
@@ -29,9 +29,9 @@ export const pruneQueries = (database: Database): PruneQueries => {
   const runs = table("runs")
 
   // The run's place had not been passed on yet, so the first run behind it has its turn worked out anew.
-  const passOnPlace = ({ limit_key, workflow }: Pruned): Query<unknown> =>
+  const passOnPlace = ({ concurrency_key, workflow }: Pruned): Query<unknown> =>
     sql`UPDATE ${runs} SET stage = ${Stage.new} WHERE stage = ${Stage.behindKey} AND seq = (
-      SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND limit_key = ${limit_key}
+      SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND concurrency_key = ${concurrency_key}
       AND stage >= 1 AND stage = ${Stage.behindKey} AND ended_at IS NULL ORDER BY priority DESC, seq LIMIT 1)`
       .unprepared
 
@@ -46,7 +46,7 @@ export const pruneQueries = (database: Database): PruneQueries => {
     const remove = Effect.fnUntraced(function* (candidates: ReadonlyArray<number>) {
       const removed = yield* sql<Pruned>`DELETE FROM ${runs} AS r
         WHERE seq IN ${numbers(database, candidates)} AND ${isPrunable}
-        RETURNING seq, id, workflow, undo_failed, limit_key, stage`.unprepared
+        RETURNING seq, id, workflow, undo_failed, concurrency_key, stage`.unprepared
       if (removed.length === 0) return removed
       const gone = numbers(
         database,

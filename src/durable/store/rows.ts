@@ -69,7 +69,7 @@ export interface RunRow {
   /** It does not begin before this. */
   readonly begins_at: number | null
   /** What it shares a limit by: `""` where there is only the workflow's limit, and `null` where there is none. */
-  readonly limit_key: string | null
+  readonly concurrency_key: string | null
   /** One of `Stage`. It is cleared once the run has ended and its places have been passed on. */
   readonly stage: number | null
 }
@@ -112,7 +112,7 @@ export const newRunColumns = {
   parent: "text",
   tags: "text",
   begins_at: "float8",
-  limit_key: "text",
+  concurrency_key: "text",
   stage: "int"
 } as const
 

@@ -1,15 +1,15 @@
-/** The tables of format 2. */
+/** The tables of format 3, before its additions. A change goes in `additions/`, which reaches every database. */
 import * as Effect from "effect/Effect"
 import type { Database, Query } from "./database.ts"
 
 /** The version of all that is stored: these tables, the journal's names and entries, and events. */
-export const format = 2
+export const format = 3
 
 /**
  * Makes the tables of runs, which format 1 lacked or laid out otherwise.
  *
  * No column is called `input`, `outcome`, `waits`, `held` or `settled`. Each write of format 1 names one of those, so
- * a process of that release fails loudly and changes nothing.
+ * a process of that release fails loudly and changes nothing. `migrateFormat2.ts` has the names that format 2 used.
  */
 export const createRunTables = ({ dialect, sql, table }: Database): Query<void> => {
   // A number is never used again after a prune, or a late read or write for the old run would reach the new one.
@@ -43,7 +43,7 @@ export const createRunTables = ({ dialect, sql, table }: Database): Query<void> 
       state TEXT NOT NULL DEFAULT 'running',
       owner TEXT,
       parent TEXT,
-      limit_key TEXT,
+      concurrency_key TEXT,
       tags TEXT,
       hold_reason TEXT,
       held_by TEXT,
@@ -63,7 +63,7 @@ export const createRunTables = ({ dialect, sql, table }: Database): Query<void> 
     sql`CREATE INDEX switchyard_runs_unfinished ON ${runs} (definition) WHERE done = 0`,
     // These four serve the limits, and their numbers are those of `Stage`.
     sql`CREATE INDEX switchyard_runs_new ON ${runs} (workflow, begins_at) WHERE stage = 0`,
-    sql`CREATE INDEX switchyard_runs_in_key ON ${runs} (workflow, limit_key, stage DESC, priority DESC, seq)
+    sql`CREATE INDEX switchyard_runs_in_key ON ${runs} (workflow, concurrency_key, stage DESC, priority DESC, seq)
       WHERE stage >= 1 AND ended_at IS NULL`,
     sql`CREATE INDEX switchyard_runs_in_line ON ${runs} (workflow, stage, priority DESC, next_since, seq)
       WHERE stage >= 2 AND ended_at IS NULL`,
@@ -73,10 +73,14 @@ export const createRunTables = ({ dialect, sql, table }: Database): Query<void> 
       run BIGINT NOT NULL,
       n INTEGER NOT NULL,
       name TEXT NOT NULL,
-      began DOUBLE PRECISION,
+      began_at DOUBLE PRECISION,
       entry TEXT,
       PRIMARY KEY (run, n))`,
-    sql`CREATE TABLE ${events} (run BIGINT NOT NULL, n INTEGER NOT NULL, entry TEXT NOT NULL, PRIMARY KEY (run, n))`,
+    sql`CREATE TABLE ${events} (
+      run BIGINT NOT NULL,
+      number INTEGER NOT NULL,
+      entry TEXT NOT NULL,
+      PRIMARY KEY (run, number))`,
     sql`CREATE TABLE ${table("tags")} (
       run BIGINT NOT NULL,
       started_at DOUBLE PRECISION NOT NULL,

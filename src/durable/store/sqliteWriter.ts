@@ -14,7 +14,7 @@ const insertTags = `INSERT INTO switchyard_tags (run, started_at, name, value) S
 
 const hasEpoch = "SELECT 1 FROM switchyard_runs WHERE seq = ? AND epoch = ?"
 
-const insertRow = `INSERT INTO switchyard_journal AS j (run, n, name, began, entry) VALUES (?, ?, ?, ?, ?)
+const insertRow = `INSERT INTO switchyard_journal AS j (run, n, name, began_at, entry) VALUES (?, ?, ?, ?, ?)
   ${onJournalConflict}`
 
 const changeFields = Object.keys(changeColumns) as Array<keyof typeof changeColumns>

@@ -55,4 +55,4 @@ export const changeColumns = {
 
 /** Lets a call's entry take the place of the row which says that it began. An entry is never replaced. */
 export const onJournalConflict: string =
-  "ON CONFLICT (run, n) DO UPDATE SET entry = excluded.entry, began = excluded.began WHERE j.entry IS NULL"
+  "ON CONFLICT (run, n) DO UPDATE SET entry = excluded.entry, began_at = excluded.began_at WHERE j.entry IS NULL"

@@ -1,0 +1,8 @@
+/** Every addition that this release knows. */
+import type { Addition } from "./addition.ts"
+import { journalAdditions } from "./journal.ts"
+import { revisions } from "./revisions.ts"
+import { rollsAdditions } from "./rolls.ts"
+
+/** In the order in which they are applied. */
+export const additions: ReadonlyArray<Addition> = [revisions, ...journalAdditions, ...rollsAdditions]
