@@ -63,7 +63,7 @@ export interface StartOptions {
   readonly tags?: Readonly<Record<string, string>> | undefined
   /** It does not begin before this. */
   readonly at?: Date | DateTime.DateTime | undefined
-  /** Where runs wait for a place, a higher one goes first. A whole number from -100 to 100, and 0 by default. */
+  /** Where runs wait for a permit or a slot, a higher one goes first. A whole number from -100 to 100, and 0 by default. */
   readonly priority?: number | undefined
 }
 

@@ -33,7 +33,7 @@ import { noAnswer } from "./store/connections.ts"
 import { type Opening, openPostgres } from "./store/openPostgres.ts"
 import { type SslOptions, tlsOptions } from "./tls.ts"
 import { isSchemaName, postgresUrl, schemaAdvice, urlAdvice } from "./url.ts"
-import { checkBehavior, checkMembers } from "./versions.ts"
+import { checkBehavior, checkMembers } from "./effectVersion.ts"
 
 interface SchemaOptions {
   /** The schema of the tables, which is made if need be. By default, the first of the search path. */

@@ -13,7 +13,7 @@ import type { Schedule } from "./scheduleTypes.ts"
 import { alone } from "./runner/membership.ts"
 import type { Durable } from "./service.ts"
 import { openFile, openShared, type Role } from "./store/openSqlite.ts"
-import { checkBehavior } from "./versions.ts"
+import { checkBehavior } from "./effectVersion.ts"
 
 /** The options of `layerClient`. */
 export interface ClientOptions extends SizeOptions {

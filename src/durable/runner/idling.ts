@@ -1,10 +1,10 @@
 /**
- * What becomes of a run that only waits. It gives up its place at once. It also leaves memory, unless its wait is
+ * What becomes of a run that only waits. It gives up its slot at once. It also leaves memory, unless its wait is
  * short, or its journal is so long that replaying it after every wait would make the run's cost grow with its square.
  */
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type { Ticket } from "./places.ts"
+import type { Ticket } from "./slots.ts"
 import type { RunHost } from "./runHost.ts"
 import type { Workplace } from "./workplace.ts"
 
@@ -66,7 +66,7 @@ export const superviseWaits: (supervised: Supervised) => Effect.Effect<void> = E
     // The end of the last wait may have woken this fiber at once, while that wait still counted.
     if ((yield* isActiveWithin(firstQuiet * 4 ** Math.min(passes, 8))) || !session.isIdle) continue
 
-    workplace.places.release(ticket)
+    workplace.slots.release(ticket)
     host.clearSuspicion()
     const soon = session.now() + shortWait
     const isLong = [...session.waits].every(({ until }) => until > soon)

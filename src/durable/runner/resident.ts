@@ -15,7 +15,7 @@ import { logFailedRun } from "./failureLog.ts"
 import { crashLoop, lackingDefinition, putOnHold } from "./holds.ts"
 import { superviseWaits } from "./idling.ts"
 import { describeRun, OwnedRun } from "./ownedRun.ts"
-import type { Ticket } from "./places.ts"
+import type { Ticket } from "./slots.ts"
 import { RunHost } from "./runHost.ts"
 import { Caller, type Workplace } from "./workplace.ts"
 

@@ -11,11 +11,11 @@ import type { Workplace } from "./workplace.ts"
 const shutdownGrace = 5000
 const releaseGrace = 1000
 
-/** A place that is kept for a run while the database is asked for it. */
+/** A slot that is kept for a run while the database is asked for it. */
 export interface Reservation {
   /** Executes the run, which this runner now has. A new run brings its request. */
   readonly admit: (row: RunRow, request?: string) => void
-  /** Gives the place back, unless the run was admitted. */
+  /** Gives the slot back, unless the run was admitted. */
   readonly cancel: () => void
 }
 
@@ -24,7 +24,7 @@ export interface Residents {
   readonly byId: ReadonlyMap<string, Resident>
   /** Whether a run is in memory, or has a reservation. */
   readonly has: (id: string) => boolean
-  /** Keeps a place for a run, if there is room for it. */
+  /** Keeps a slot for a run, if there is room for it. */
   readonly reserve: (run: Pick<RunRow, "id" | "bytes" | "recoveries">) => Reservation | undefined
   /** Does some work for a run, beside its steps. */
   readonly fork: (work: Effect.Effect<unknown> | undefined) => void
@@ -33,7 +33,7 @@ export interface Residents {
 /** Starts with no runs. When the scope closes, the calls under way are given time to finish, and every run is given up. */
 export const startResidents: (workplace: Workplace) => Effect.Effect<Residents, never, Scope.Scope> = Effect.fnUntraced(
   function* (workplace) {
-    const { places, quarantine } = workplace
+    const { slots, quarantine } = workplace
     const byId = new Map<string, Resident>()
     const reserved = new Set<string>()
     const isEmpty = Latch.makeUnsafe(true)
@@ -52,11 +52,11 @@ export const startResidents: (workplace: Workplace) => Effect.Effect<Residents, 
 
     const reserve: Residents["reserve"] = ({ bytes, id, recoveries }) => {
       const isSuspect = quarantine.isSuspect(recoveries)
-      if (isClosing || places.free === 0 || reserved.has(id) || bytes > (places.mostBytes ?? Infinity)) return undefined
+      if (isClosing || slots.free === 0 || reserved.has(id) || bytes > (slots.mostBytes ?? Infinity)) return undefined
       if (isSuspect && !quarantine.hasRoom) return undefined
-      const ticket = places.ticketFor(bytes)
+      const ticket = slots.ticketFor(bytes)
       let isAdmitted = false
-      places.request(ticket)
+      slots.request(ticket)
       reserved.add(id)
       isEmpty.closeUnsafe()
       if (isSuspect) quarantine.enter(id, recoveries)
@@ -65,7 +65,7 @@ export const startResidents: (workplace: Workplace) => Effect.Effect<Residents, 
         byId.delete(id)
         reserved.delete(id)
         if (quarantine.leave(id)) workplace.lookNow()
-        places.release(ticket)
+        slots.release(ticket)
         if (reserved.size === 0) isEmpty.openUnsafe()
       }
       return {

@@ -1,4 +1,4 @@
-/** What a pass over a run needs of the runner: a place to work in, and a journal to write to. */
+/** What a pass over a run needs of the runner: a slot to work in, and a journal to write to. */
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
@@ -10,7 +10,7 @@ import type { Change, JournalRow, State } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import type { OwnedRun, Saved } from "./ownedRun.ts"
-import type { Ticket } from "./places.ts"
+import type { Ticket } from "./slots.ts"
 import { commitCall } from "./transacting.ts"
 import type { Caller, Workplace } from "./workplace.ts"
 
@@ -18,7 +18,7 @@ import type { Caller, Workplace } from "./workplace.ts"
 const longCall = 400
 
 /** No run is taken over in fewer milliseconds than this after its last write. */
-const longPlaceWait = 1000
+const longSlotWait = 1000
 
 /** How many milliseconds the database may refuse an entry, and then the small one that stands in for it. */
 const entryPatience = 20_000
@@ -44,8 +44,8 @@ export class RunHost implements Host, Caller {
   private readonly calls = new Map<string, { readonly began: number; hasRow: boolean }>()
   /** How many of the run's fibers are waiting for other runs. */
   private waitsForRuns = 0
-  /** How many are waiting for a place. */
-  private waitsForPlace = 0
+  /** How many are waiting for a slot. */
+  private waitsForSlot = 0
   private isSavingProgress = false
   /** How many of its owners have died since the run last stored an entry, but for those that died during a wait. */
   private deaths: number
@@ -86,36 +86,36 @@ export class RunHost implements Host, Caller {
     return this.run.save(rows, update, { isUnwanted: () => session.isAborted, refusedFor })
   }
 
-  private takePlace(): Effect.Effect<void> {
+  private takeSlot(): Effect.Effect<void> {
     if (this.session.isPaused) return Effect.void
-    this.workplace.places.request(this.ticket)
-    if (this.ticket.placed.isOpen()) return Effect.void
-    const woken = Effect.raceFirst(this.ticket.placed.await, this.session.changed.await)
+    this.workplace.slots.request(this.ticket)
+    if (this.ticket.hasSlot.isOpen()) return Effect.void
+    const woken = Effect.raceFirst(this.ticket.hasSlot.await, this.session.changed.await)
     const counted = Effect.acquireUseRelease(
-      Effect.sync(() => this.waitsForPlace++),
+      Effect.sync(() => this.waitsForSlot++),
       () => woken,
-      () => Effect.sync(() => this.waitsForPlace--)
+      () => Effect.sync(() => this.waitsForSlot--)
     )
-    return Effect.flatMap(counted, () => this.takePlace())
+    return Effect.flatMap(counted, () => this.takeSlot())
   }
 
-  // A step that waits for two runs counts twice, which frees the place too soon rather than never.
-  private lendPlaceIfUnused(): void {
+  // A step that waits for two runs counts twice, which frees the slot too soon rather than never.
+  private lendSlotIfUnused(): void {
     const isUnused = this.waitsForRuns > 0 && this.waitsForRuns >= this.calls.size
-    if (isUnused && this.waitsForPlace === 0) this.workplace.places.release(this.ticket)
+    if (isUnused && this.waitsForSlot === 0) this.workplace.slots.release(this.ticket)
   }
 
   withoutPlace<A, E>(wait: Effect.Effect<A, E>): Effect.Effect<A, E> {
     const lent = Effect.acquireUseRelease(
       Effect.sync(() => {
         this.waitsForRuns++
-        this.lendPlaceIfUnused()
+        this.lendSlotIfUnused()
       }),
       () => Effect.exit(wait),
       () => Effect.sync(() => this.waitsForRuns--)
     )
-    // A fiber that has outlived its step must not take a place that nothing would give back.
-    const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns ? this.takePlace() : Effect.void))
+    // A fiber that has outlived its step must not take a slot that nothing would give back.
+    const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns ? this.takeSlot() : Effect.void))
     return Effect.flatMap(lent, (exit) => Effect.andThen(Effect.andThen(resume, this.endExcuse), exit))
   }
 
@@ -129,13 +129,13 @@ export class RunHost implements Host, Caller {
   }
 
   beginCall(name: string): Effect.Effect<void> {
-    // The call counts from now, so that no sibling lends out the place that it is waiting for.
+    // The call counts from now, so that no sibling lends out the slot that it is waiting for.
     const began = this.session.now()
     this.calls.set(name, { began, hasRow: false })
-    return Effect.flatMap(this.takePlace(), () => {
+    return Effect.flatMap(this.takeSlot(), () => {
       // If a suspect's call kills the process, its row tells which one it was. And a run that has waited long for its
-      // place may have been taken over meanwhile, which only a write can tell.
-      const needsRow = this.workplace.quarantine.has(this.run.row.id) || this.session.now() - began >= longPlaceWait
+      // slot may have been taken over meanwhile, which only a write can tell.
+      const needsRow = this.workplace.quarantine.has(this.run.row.id) || this.session.now() - began >= longSlotWait
       if (!needsRow || this.session.isPaused) return Effect.void
       return Effect.map(this.save([this.beganRow(name)]), (saved) => {
         if (saved !== "Stored") this.session.abort()
@@ -145,7 +145,7 @@ export class RunHost implements Host, Caller {
 
   endCall(name: string): void {
     this.calls.delete(name)
-    this.lendPlaceIfUnused()
+    this.lendSlotIfUnused()
   }
 
   /** Lets the run out of quarantine, and gives whether it was in it. */
@@ -231,8 +231,8 @@ export class RunHost implements Host, Caller {
   /** Stores what can be said of the calls that have lasted long, if there is anything new. */
   noteLongCalls(): Effect.Effect<unknown> | undefined {
     const isWaitingForRuns = this.waitsForRuns > 0
-    // Otherwise its calls are still waiting for a place, and have not begun.
-    if (!this.ticket.placed.isOpen() && !isWaitingForRuns) return undefined
+    // Otherwise its calls are still waiting for a slot, and have not begun.
+    if (!this.ticket.hasSlot.isOpen() && !isWaitingForRuns) return undefined
     const longAgo = this.session.now() - longCall
     const long = Array.from(this.calls).filter(([, { began }]) => began <= longAgo)
     if (long.length === 0 || this.session.isAborted) return undefined

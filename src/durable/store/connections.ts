@@ -22,7 +22,7 @@ export const hasTransaction = (sql: SqlClient, context: Context.Context<never>):
 /**
  * The client has no way to be handed a connection, so it is told that one is open at the level below the outermost.
  * It then sends BEGIN and COMMIT on that one. The entry is taken back once it has been read, or the callbacks that run
- * after the commit would find it. `versions.ts` tries all of this at start-up.
+ * after the commit would find it. `effectVersion.ts` tries all of this at start-up.
  */
 const transactionOn = <A, E>(
   sql: SqlClient,

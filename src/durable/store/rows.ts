@@ -16,11 +16,11 @@ export type HoldReason = "Definition" | "Unreadable" | "Defect" | "CrashLoop" | 
 export const Stage = {
   /** Its turn has not been worked out yet. */
   new: 0,
-  /** Its key has no place for it. */
+  /** Its key has no permit for it. */
   behindKey: 1,
-  /** Its key has a place for it, and it waits for one of its workflow's. */
+  /** Its key has a permit for it, and it waits for one of its workflow's. */
   next: 2,
-  /** It has its places until it ends. */
+  /** It has its permits until it ends. */
   admitted: 3
 } as const
 
@@ -69,8 +69,13 @@ export interface RunRow {
   /** It does not begin before this. */
   readonly begins_at: number | null
   /** What it shares a limit by: `""` where there is only the workflow's limit, and `null` where there is none. */
+<<<<<<< ours
   readonly concurrency_key: string | null
   /** One of `Stage`. It is cleared once the run has ended and its places have been passed on. */
+=======
+  readonly limit_key: string | null
+  /** One of `Stage`. It is cleared once the run has ended and its permits have been passed on. */
+>>>>>>> theirs
   readonly stage: number | null
 }
 

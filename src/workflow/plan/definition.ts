@@ -3,7 +3,7 @@ import type * as Effect from "effect/Effect"
 import type { Pipeable } from "effect/Pipeable"
 import type * as Schema from "effect/Schema"
 import { aFunction, aName, knownOptions, wholeNumber } from "../../base/settings.ts"
-import { makePlaces } from "./concurrency.ts"
+import { makePermits } from "./concurrency.ts"
 import { makeDecoder } from "./input.ts"
 import type { Concurrency, Contract, Plan, PlanId } from "./plan.ts"
 import { none } from "./siblings.ts"
@@ -46,7 +46,7 @@ export const emptyPlan = (name: string, label: string, contract: Contract): Plan
     name,
     contract,
     decode: contract.input && makeDecoder(contract.input),
-    inPlace: concurrency === undefined ? undefined : makePlaces(`${label}: concurrency`, concurrency),
+    inPlace: concurrency === undefined ? undefined : makePermits(`${label}: concurrency`, concurrency),
     validations: none,
     guards: none,
     admission: undefined,

@@ -298,7 +298,7 @@ export interface Plan extends Traits {
   readonly contract: Contract
   /** Checks or decodes a request against `contract.input`. */
   readonly decode: ((request: unknown) => Task) | undefined
-  /** Has an in-process run of a decoded request wait for its places under `contract.concurrency`, and keep them. */
+  /** Has an in-process run of a decoded request wait for its permits under `contract.concurrency`, and keep them. */
   readonly inPlace: ((request: unknown, run: Task) => Task) | undefined
   readonly validations: Siblings<Precondition>
   readonly guards: Siblings<Precondition>

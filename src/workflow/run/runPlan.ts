@@ -74,24 +74,24 @@ const runNow = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
     return part(line, line.place, plan.undoable ? orRollback(line, task) : task)
   })
 
-// A run keeps its signals while it waits for its place, too.
-const awaitPlace = (plan: Plan, request: unknown, attachment: Attachment | undefined): Task => {
-  const placed = plan.inPlace!(request, runNow(plan, request, attachment))
-  return plan.awaits?.keepDuring?.({ plan, request, id: attachment?.id }, placed) ?? placed
+// A run keeps its signals while it waits for its permits, too.
+const awaitPermits = (plan: Plan, request: unknown, attachment: Attachment | undefined): Task => {
+  const limited = plan.inPlace!(request, runNow(plan, request, attachment))
+  return plan.awaits?.keepDuring?.({ plan, request, id: attachment?.id }, limited) ?? limited
 }
 
-// A request that cannot be decoded has no key. Its run fails in the usual way, with no place and no second try.
-const runInPlace = (plan: Plan, given: unknown, attachment: Attachment | undefined): Task =>
+// A request that cannot be decoded has no key. Its run fails in the usual way, with no permit and no second try.
+const runWithPermits = (plan: Plan, given: unknown, attachment: Attachment | undefined): Task =>
   Effect.matchEffect(
     Effect.suspend(() => plan.decode?.(given) ?? Effect.succeed(given)),
     {
-      onSuccess: (request) => awaitPlace(plan, request, attachment),
+      onSuccess: (request) => awaitPermits(plan, request, attachment),
       onFailure: (error) => runNow({ ...plan, decode: () => Effect.fail(error) }, given, attachment)
     }
   )
 
-/** Runs a plan on a request. A durable run has its places already, and what is not a real run needs none. */
+/** Runs a plan on a request. A durable run has its permits already, and what is not a real run needs none. */
 export const runPlan = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
   plan.inPlace === undefined || attachment?.alone
     ? runNow(plan, request, attachment)
-    : runInPlace(plan, request, attachment)
+    : runWithPermits(plan, request, attachment)
