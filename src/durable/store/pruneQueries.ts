@@ -28,13 +28,8 @@ export const pruneQueries = (database: Database): PruneQueries => {
   const { read, sql, table, transaction } = database
   const runs = table("runs")
 
-<<<<<<< ours
   // The run's place had not been passed on yet, so the first run behind it has its turn worked out anew.
   const passOnPlace = ({ concurrency_key, workflow }: Pruned): Query<unknown> =>
-=======
-  // The run's permit had not been passed on yet, so the first run behind it has its turn worked out anew.
-  const passOnPermit = ({ limit_key, workflow }: Pruned): Query<unknown> =>
->>>>>>> theirs
     sql`UPDATE ${runs} SET stage = ${Stage.new} WHERE stage = ${Stage.behindKey} AND seq = (
       SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND concurrency_key = ${concurrency_key}
       AND stage >= 1 AND stage = ${Stage.behindKey} AND ended_at IS NULL ORDER BY priority DESC, seq LIMIT 1)`
@@ -60,7 +55,7 @@ export const pruneQueries = (database: Database): PruneQueries => {
       for (const name of ["journal", "events", "tags"]) {
         yield* sql`DELETE FROM ${table(name)} WHERE run IN ${gone}`.unprepared
       }
-      for (const run of removed) if (run.stage !== null) yield* passOnPermit(run)
+      for (const run of removed) if (run.stage !== null) yield* passOnPlace(run)
       return removed
     })
 

@@ -69,13 +69,8 @@ export interface RunRow {
   /** It does not begin before this. */
   readonly begins_at: number | null
   /** What it shares a limit by: `""` where there is only the workflow's limit, and `null` where there is none. */
-<<<<<<< ours
   readonly concurrency_key: string | null
-  /** One of `Stage`. It is cleared once the run has ended and its places have been passed on. */
-=======
-  readonly limit_key: string | null
   /** One of `Stage`. It is cleared once the run has ended and its permits have been passed on. */
->>>>>>> theirs
   readonly stage: number | null
 }
 
