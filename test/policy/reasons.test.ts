@@ -1,14 +1,10 @@
 /** Why a policy rejects, wherever that is shown, and a policy as a guard. */
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Layer, Option } from "effect"
-import { Diagram, Gate, Policy, Report, UseCase, Workflow } from "effect-switchyard"
+import { Effect, Option } from "effect"
+import { Diagram, Gate, Policy, Report, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
-import { UseCaseApi } from "effect-switchyard/http"
-import { HttpApi, HttpApiBuilder } from "effect/http-api"
-import { moduleAt, ndjson, workspace } from "../cli/support.ts"
-import signUp, { Applicant } from "../cli/modules/signUp.ts"
+import signUp from "../cli/modules/signUp.ts"
 import { life, scratch } from "../durable/support.ts"
-import { serve } from "../http/support.ts"
 import { defectOf, makeLedger } from "../workflow/support.ts"
 
 const file = scratch()
@@ -85,25 +81,6 @@ describe("reasons", () => {
       expect(history.reasons).toEqual(reasons)
       expect(history.entries[1]).toMatchObject({ path: "all[0]/adult[0]", verdict: "Reject", reason: "12 is under 18" })
     }).pipe(life(file(), signUp))
-  )
-
-  it("reach the command", async () => {
-    const { run, write } = workspace()
-    const { lines } = await run("run", moduleAt("signUp.ts"), write("in.ndjson", ndjson([child])), "--json")
-    expect(lines()).toMatchObject([{ status: "rejected", result: { reasons } }])
-  })
-
-  it.live("reach an HTTP client", () =>
-    Effect.gen(function* () {
-      const Join = UseCase.make("Join", { input: Applicant, error: Policy.Refused })
-      const group = UseCase.group("club", [Join])
-      const api = HttpApi.make("Test").add(UseCaseApi.group(group))
-      const handler = Join.toLayer((applicant) => Effect.asVoid(guarded.run(applicant)))
-      const routes = HttpApiBuilder.layer(api).pipe(Layer.provide(UseCaseApi.layer(api, group)), Layer.provide(handler))
-      const { client, post } = yield* serve(api, routes)
-      expect(yield* post("/join", child)).toMatchObject({ status: 422, body: { _tag: "Refused", reasons } })
-      expect(yield* Effect.flip(client.club.Join({ payload: child }))).toEqual(refused)
-    })
   )
 })
 

@@ -1,4 +1,7 @@
-/** What is done once for a whole test run. Test workers, and the processes that they start, inherit this environment. */
+/**
+ * What is done once for a whole test run. Test workers, and the processes that they start, inherit this environment.
+ * Whatever takes time is made only if one of the chosen files needs it.
+ */
 import { execFile } from "node:child_process"
 import { chmodSync, mkdirSync, mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
@@ -6,9 +9,16 @@ import { join, resolve } from "node:path"
 import { promisify } from "node:util"
 import type { TestProject } from "vitest/node"
 import { emitDeclarations } from "./declarations.ts"
+import { needsOf } from "./needs.ts"
 import { unpackOldRelease } from "./oldRelease.ts"
-import { hasPostgres, makeTemplate } from "./postgres.ts"
-import { prebuild } from "./prebuilt.ts"
+
+const buildPage = () => promisify(execFile)(process.execPath, [join(import.meta.dirname, "../../scripts/buildPage.js")])
+
+// Loading postgres.ts looks for the server's programs, and says so if they are missing.
+const makeClusterTemplate = async () => {
+  const { hasPostgres, makeTemplate } = await import("./postgres.ts")
+  if (hasPostgres && process.env.SWITCHYARD_TEST_CLUSTER === undefined) await makeTemplate()
+}
 
 export default async (project: TestProject) => {
   // One folder for all temporary files, which goes at the end with whatever a failed test left in it.
@@ -22,22 +32,37 @@ export default async (project: TestProject) => {
   // With huge pages behind glibc's malloc, a value of many megabytes costs a few page faults and not thousands.
   process.env.GLIBC_TUNABLES ??= "glibc.malloc.hugetlb=1"
 
-  const oldProgram = unpackOldRelease(join(folder, "old-release"))
-  if (oldProgram) process.env.SWITCHYARD_TEST_OLD_PROGRAM = oldProgram
-
   const bundles = join(folder, "bundles")
   process.env.SWITCHYARD_TEST_BUNDLES = bundles
   mkdirSync(".tmp", { recursive: true })
   const declarations = mkdtempSync(resolve(".tmp/declarations-"))
   process.env.SWITCHYARD_TEST_DECLARATIONS = declarations
-  const build = async () => {
-    // The inspector's page is written into src, which must hold still while other tests copy it.
-    await promisify(execFile)(process.execPath, [join(import.meta.dirname, "../../scripts/buildPage.js")])
-    await Promise.all([prebuild(bundles, oldProgram ? [oldProgram] : []), emitDeclarations(declarations)])
-  }
-  project.onTestsRerun(build)
 
-  await Promise.all([build(), hasPostgres && makeTemplate()])
+  let oldProgram: string | undefined
+  const makeBundles = async () => {
+    const { prebuild } = await import("./prebuilt.ts")
+    await prebuild(bundles, oldProgram ? [oldProgram] : [])
+  }
+
+  const prepare = async (files: ReadonlyArray<string>) => {
+    const needs = needsOf(files)
+    if (needs.has("oldRelease")) {
+      oldProgram ??= unpackOldRelease(join(folder, "old-release"))
+      if (oldProgram) process.env.SWITCHYARD_TEST_OLD_PROGRAM = oldProgram
+    }
+    const build = async () => {
+      // The inspector's page is written into src, which must hold still while other tests copy it.
+      if (needs.has("page")) await buildPage()
+      await Promise.all([
+        needs.has("bundles") && makeBundles(),
+        needs.has("declarations") && emitDeclarations(declarations)
+      ])
+    }
+    await Promise.all([build(), needs.has("postgres") && makeClusterTemplate()])
+  }
+
+  project.onTestsRerun((chosen) => prepare(chosen.map(({ moduleId }) => moduleId)))
+  await prepare(project.vitest.state.getPaths())
   return () => {
     for (const each of [folder, declarations]) rmSync(each, { recursive: true, force: true, maxRetries: 5 })
   }
