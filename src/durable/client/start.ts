@@ -42,7 +42,8 @@ export const makeStart = (parts: ClientParts): Start => {
       const other = yield* guard(store.find({ workflow, key }))
       const request = other && (yield* guard(store.ends(other.seq))).request
       if (other === undefined || request === undefined) continue
-      return isSameRequest(request, run.request) ? other.id : yield* new KeyConflict({ workflow, key, id: other.id })
+      if (!isSameRequest(request, run.request)) return yield* new KeyConflict({ workflow, key, id: other.id })
+      if (run.parent === null || (yield* guard(store.join({ joined: other.id, joiner: run.parent })))) return other.id
     }
     const message = `The key ${JSON.stringify(run.run_key)} was taken and freed ${mostTries} times while its run was stored`
     return yield* new StoreError({ reason: "Unavailable", message })

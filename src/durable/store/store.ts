@@ -6,6 +6,7 @@ import { hasTransaction } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
 import { type DefinitionQueries, definitionQueries } from "./definitionQueries.ts"
 import { isContention, isOutage } from "./failures.ts"
+import { type FamilyQueries, familyQueries, type Join } from "./familyQueries.ts"
 import { type JournalQueries, journalQueries } from "./journalQueries.ts"
 import { type OverviewQueries, overviewQueries } from "./overviewQueries.ts"
 import { type OwnerQueries, ownerQueries } from "./ownerQueries.ts"
@@ -25,6 +26,7 @@ export interface Store
   extends
     DefinitionQueries,
     Omit<EventQueries, "tellParents">,
+    Omit<FamilyQueries, "joinAll" | "unlessPruned">,
     LimitQueries,
     OverviewQueries,
     OwnerQueries,
@@ -41,6 +43,8 @@ export interface Store
   readonly write: Submit<Write, Written>
   /** Tells a run that a child of its has ended. It gives the parent's shard, unless the parent is settled. */
   readonly tellParent: Submit<ChildEnded, number | undefined>
+  /** Stores that a run has joined a keyed run. It gives `false` if that has been pruned, and its key is then free. */
+  readonly join: Submit<Join, boolean>
   /** The row of the run with this id. */
   readonly row: Submit<string, RunRow | undefined>
   readonly stepTransactions: StepTransactions
@@ -64,6 +68,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, never, Scop
   function* (database) {
     const writer = database.dialect === "sqlite" ? sqliteWriter(database) : postgresWriter(database)
     const { events, journals, ...otherReads } = journalQueries(database)
+    const { joinAll, unlessPruned, ...relatives } = familyQueries(database)
     const { sql } = database
     // Starts have batches of their own, as one can wait for an open transaction that has the same key.
     const insertInBatch = yield* startBatcher({
@@ -86,6 +91,11 @@ export const openStore: (database: Database) => Effect.Effect<Store, never, Scop
       ...ownerQueries(database),
       ...runs,
       ...otherEvents,
+      repair: (repairing) => {
+        const write = otherEvents.repair(repairing)
+        return repairing.reopens ? unlessPruned(repairing.row.id, write) : write
+      },
+      ...relatives,
       ...limitQueries(database),
       ...pruneQueries(database),
       ...scheduleQueries(database),
@@ -101,6 +111,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, never, Scop
         failsAll: stopsAll
       }),
       tellParent: yield* startBatcher({ run: tellParents, bytesOf: () => 100, failsAll: isOutage }),
+      join: yield* startBatcher({ run: joinAll, bytesOf: () => 100, failsAll: isOutage }),
       row: yield* startBatcher({ run: rowsOf, bytesOf: () => 100, failsAll: stopsAll }),
       stepTransactions: yield* makeStepTransactions(database),
       journal: yield* startBatcher({

@@ -1,8 +1,9 @@
 /** Every addition that this release knows. */
 import type { Addition } from "./addition.ts"
+import { families } from "./families.ts"
 import { journalAdditions } from "./journal.ts"
 import { revisions } from "./revisions.ts"
 import { rollsAdditions } from "./rolls.ts"
 
 /** In the order in which they are applied. */
-export const additions: ReadonlyArray<Addition> = [revisions, ...journalAdditions, ...rollsAdditions]
+export const additions: ReadonlyArray<Addition> = [revisions, families, ...journalAdditions, ...rollsAdditions]
