@@ -41,6 +41,7 @@ export const runJson = (run: Run): object => ({
   onHold: run.onHold,
   hold: run.hold && { ...run.hold, message: hidePasswords(run.hold.message) },
   queued: run.queued,
+  circle: run.circle,
   beginsAt: run.beginsAt === undefined ? undefined : iso(run.beginsAt),
   priority: run.priority,
   tags: run.tags,
@@ -64,6 +65,7 @@ const remarkOn = (run: Run): string => {
   if (run.status === "failed") return describeError(causeToJson(Cause.fail(run.error)))
   if (run.rejectedBy !== undefined) return `rejected by ${run.rejectedBy}`
   if (run.hold !== undefined) return describeHold(run.hold)
+  if (run.circle !== undefined) return "stuck in a circle of runs that wait for each other"
   if (run.queued === "time") return `queued until ${time(run.beginsAt!)}`
   if (run.queued !== undefined) return `queued for ${run.queued === "limit" ? "a place under its limit" : "a runner"}`
   return run.waits.map(describeWait).join(", ")
@@ -111,6 +113,7 @@ export const runDetails = (run: Run): Array<string> => {
     ["Ended", run.endedAt === undefined ? undefined : time(run.endedAt)],
     ["Priority", run.priority?.toString()],
     ["Tags", tags.join(", ")],
+    ["Circle", run.circle && `${someOf(run.circle)}. Cancel one, or raise the limit that they wait under`],
     ["Parent", run.parent],
     ["Children", describeChildren(run)]
   ]

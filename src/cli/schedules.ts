@@ -19,14 +19,31 @@ const oneSchedule = {
 const scheduleJson = (schedule: ScheduleState): object => ({
   ...schedule,
   nextAt: schedule.nextAt === undefined ? undefined : iso(schedule.nextAt),
+  pendingAt: schedule.pendingAt === undefined ? undefined : iso(schedule.pendingAt),
+  dropped: schedule.dropped?.map(({ from, reason, to }) => ({ from: iso(from), to: iso(to), reason })),
   problem: schedule.problem && hidePasswords(schedule.problem)
 })
 
+const nextOf = ({ nextAt, orphaned }: ScheduleState): string => {
+  if (nextAt === undefined) return orphaned ? "paused, no runner" : "paused"
+  return orphaned ? "no runner" : time(nextAt)
+}
+
+const remarkOn = ({ dropped, pendingAt, problem }: ScheduleState): string => {
+  const last = problem === undefined ? dropped?.at(-1) : undefined
+  const remarks = [
+    pendingAt !== undefined && `The tick at ${time(pendingAt)} waits for a runner`,
+    problem && hidePasswords(problem),
+    last && `Last tick with no run: ${time(last.to)} (${last.reason})`
+  ]
+  return remarks.filter(Boolean).join(". ")
+}
+
 const table = (schedules: ReadonlyArray<ScheduleState>): Array<string> => {
   if (schedules.length === 0) return ["No schedules"]
-  const rows = schedules.map(({ cron, lastRun = "", name, nextAt, problem = "", timeZone, workflow }) => {
-    const next = nextAt === undefined ? "paused" : time(nextAt)
-    return [name, workflow, cron, timeZone, next, lastRun, hidePasswords(problem)]
+  const rows = schedules.map((schedule) => {
+    const { cron, lastRun = "", name, timeZone, workflow } = schedule
+    return [name, workflow, cron, timeZone, nextOf(schedule), lastRun, remarkOn(schedule)]
   })
   return columns([["NAME", "WORKFLOW", "CRON", "TIME ZONE", "NEXT", "LAST RUN", ""], ...rows])
 }
@@ -56,8 +73,12 @@ const trigger = Command.make("trigger", oneSchedule, ({ db, name }) =>
   )
 ).pipe(Command.withDescription("Add a tick now, for a worker to start its run."))
 
+const remove = Command.make("remove", oneSchedule, ({ db, name }) =>
+  onDatabase(db, (durable) => Effect.as(durable.removeSchedule(name), [printable(`Removed ${JSON.stringify(name)}`)]))
+).pipe(Command.withDescription("Forget a schedule that no live runner has. Its runs stay."))
+
 /** `schedules` and its subcommands. */
 export const schedules: Subcommand<"schedules"> = Command.make("schedules").pipe(
-  Command.withDescription("List, pause, resume and trigger the schedules in a database."),
-  Command.withSubcommands([list, pause, resume, trigger])
+  Command.withDescription("List, pause, resume, trigger and remove the schedules in a database."),
+  Command.withSubcommands([list, pause, resume, trigger, remove])
 )

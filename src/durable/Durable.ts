@@ -21,6 +21,7 @@ import type {
   RepairRefused,
   RunCancelled,
   RunNotFound,
+  ScheduleInUse,
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
@@ -43,11 +44,12 @@ export {
   RepairRefused,
   RunCancelled,
   RunNotFound,
+  ScheduleInUse,
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
 export type { Action, Preview } from "./repair/plans.ts"
-export type { Schedule } from "./scheduleTypes.ts"
+export type { DroppedTicks, Schedule } from "./scheduleTypes.ts"
 export type { Hold } from "./replay/hold.ts"
 export type { Run } from "./client/runView.ts"
 export type { Durable } from "./service.ts"
@@ -291,7 +293,7 @@ export const schedule = <W extends Runnable<never, unknown, unknown, unknown>>(
       : { readonly request: (at: Date) => RequestOf<W> })
 ): Schedule<W> => makeSchedule(name, workflow, options)
 
-/** Every schedule that a runner has had, by name, with its next tick. */
+/** Every schedule that a runner has had and that has not been removed, by name, with its next tick. */
 export const schedules: Effect.Effect<ReadonlyArray<ScheduleState>, StoreError, Durable> = Service.use(
   (client) => client.schedules
 )
@@ -313,6 +315,12 @@ export const resumeSchedule = (name: string): OnSchedule => Service.use((client)
  */
 export const triggerSchedule = (name: string): OnSchedule<Option.Option<string>> =>
   Service.use((client) => Effect.map(client.triggerSchedule(name), Option.fromUndefinedOr))
+
+/** Forgets a schedule that no live runner has, with the ticks that it has missed. Its runs stay. */
+export const removeSchedule = (
+  name: string
+): Effect.Effect<void, ScheduleNotFound | ScheduleInUse | StoreError, Durable> =>
+  Service.use((client) => client.removeSchedule(name))
 
 /** The options of `layerMetrics`. */
 export interface MetricsOptions {

@@ -64,9 +64,17 @@ export class RepairRefused extends ownError(Data.TaggedError("RepairRefused"))<{
   }
 }
 
-/** No runner has ever had a schedule of this name. */
+/** No runner has ever had a schedule of this name, or it has been removed. */
 export class ScheduleNotFound extends ownError(Data.TaggedError("ScheduleNotFound"))<{ readonly schedule: string }> {
   override get message(): string {
     return `There is no schedule ${JSON.stringify(this.schedule)}`
+  }
+}
+
+/** A schedule was not removed, as a live runner has it and would store it again. */
+export class ScheduleInUse extends ownError(Data.TaggedError("ScheduleInUse"))<{ readonly schedule: string }> {
+  override get message(): string {
+    const name = JSON.stringify(this.schedule)
+    return `A live runner has the schedule ${name}: pause it, or take it out of the code of every runner and then remove it`
   }
 }

@@ -1,4 +1,4 @@
-/** Schedules as they are written, and their ticks. */
+/** Schedules as they are written. */
 import * as Cron from "effect/Cron"
 import * as Result from "effect/Result"
 import { aFunction, aName, knownOptions } from "../base/settings.ts"
@@ -16,6 +16,28 @@ export interface Settings {
   readonly overlap: "skip" | "allow"
   readonly missed: "latest" | "all" | "none"
   readonly request: (at: Date) => unknown
+  /** All of the above but its name and its request, as a text by which runners compare their schedules. */
+  readonly terms: string
+}
+
+type Written = Omit<Settings, "terms">
+
+type Terms = readonly [workflow: string, version: number, cron: string, zone: string, overlap: string, missed: string]
+
+const withTerms = (written: Written): Settings => {
+  const { cron, definition, missed, overlap, timeZone } = written
+  const terms: Terms = [definition.name, definition.version, cron, timeZone, overlap, missed]
+  return { ...written, terms: JSON.stringify(terms) }
+}
+
+/** The name of the workflow in a schedule's terms. */
+export const workflowIn = (terms: string): string => (JSON.parse(terms) as Terms)[0]
+
+/** A schedule's terms, as a message gives them. */
+export const describeTerms = (terms: string): string => {
+  const [workflow, version, cron, zone, overlap, missed] = JSON.parse(terms) as Terms
+  const rest = `version ${version} of ${JSON.stringify(workflow)}, overlap: ${overlap}, missed: ${missed}`
+  return `${JSON.stringify(cron)} in ${zone} (${rest})`
 }
 
 const longestName = 200
@@ -50,7 +72,7 @@ export const makeSchedule = <W>(
   knownOptions(what, options, ["cron", "timeZone", "overlap", "missed", "request"])
   const { cron, request, timeZone = "UTC" } = options
   checkCron(what, cron, timeZone)
-  const settings: Settings = {
+  const settings: Written = {
     name,
     definition: definitionFor(what, workflow),
     cron,
@@ -72,19 +94,5 @@ export const schedulesFor = (what: string, schedules: unknown = []): ReadonlyArr
   }
   const twice = schedules.find(({ name }, i) => schedules.findIndex((other) => other.name === name) < i)
   if (twice) throw new RangeError(`${what} has two schedules named ${JSON.stringify(twice.name)}`)
-  return schedules.map((schedule) => schedule[ScheduleId] as Settings)
+  return schedules.map((schedule) => withTerms(schedule[ScheduleId] as Written))
 }
-
-/** An expression and its time zone, as a schedule's row has them. */
-export interface StoredCron {
-  readonly cron: string
-  readonly time_zone: string
-}
-
-/** The first tick after a moment. */
-export const tickAfter = ({ cron, time_zone }: StoredCron, moment: number): number =>
-  Cron.next(Cron.parseUnsafe(cron, time_zone), moment).getTime()
-
-/** The last tick before a moment. */
-export const tickBefore = ({ cron, time_zone }: StoredCron, moment: number): number =>
-  Cron.prev(Cron.parseUnsafe(cron, time_zone), moment).getTime()

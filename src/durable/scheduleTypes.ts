@@ -16,8 +16,21 @@ export interface Timing {
   readonly cron: string
   /** Such as `"Europe/London"`. Default `"UTC"`. */
   readonly timeZone?: string | undefined
-  /** What a tick does while the schedule's last run has not ended, as one on hold has not. Default `"skip"`. */
+  /** What a tick does while a run of the schedule has not ended, as one on hold has not. Default `"skip"`. */
   readonly overlap?: "skip" | "allow" | undefined
   /** Which of the ticks that passed while no runner was up get a run. Default `"latest"`. */
   readonly missed?: "latest" | "all" | "none" | undefined
+}
+
+/** Ticks in a row that got no run. Times are milliseconds since the epoch. */
+export interface DroppedTicks {
+  /** The first of them and the last, which may be the same. */
+  readonly from: number
+  readonly to: number
+  /**
+   * `overlap`: a run of the schedule had not ended. `missed`: no runner was up, and `missed` leaves them out.
+   * `edited`: they were still to run when the cron changed to one that lacks them. `refused`: their request failed.
+   * `paused`: the schedule was paused. Those are noted when it is resumed.
+   */
+  readonly reason: "overlap" | "missed" | "edited" | "refused" | "paused"
 }

@@ -2,14 +2,27 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import type { Client } from "../durable/client/client.ts"
-import { RepairRefused, RunNotFound, type ScheduleNotFound, type StoreError } from "../durable/errors.ts"
+import {
+  RepairRefused,
+  RunNotFound,
+  type ScheduleInUse,
+  type ScheduleNotFound,
+  type StoreError
+} from "../durable/errors.ts"
 import type { Undeliverable } from "../workflow/front.ts"
 import { overviewView, RunsFilter, runsView } from "./lists.ts"
 import type { Reads, Writes } from "./protocol.ts"
 import { dataView, runView } from "./run.ts"
 
 /** Why a request was not carried out. */
-export type Refusal = Schema.SchemaError | StoreError | RunNotFound | RepairRefused | ScheduleNotFound | Undeliverable
+export type Refusal =
+  | Schema.SchemaError
+  | StoreError
+  | RunNotFound
+  | RepairRefused
+  | ScheduleNotFound
+  | ScheduleInUse
+  | Undeliverable
 
 /** One endpoint, which answers with an `A`. */
 export interface Endpoint<A = unknown> {
@@ -53,7 +66,12 @@ const cancel = Effect.fnUntraced(function* (client: Client, id: string) {
 const logged = (work: Effect.Effect<unknown, Refusal>, what: string, target: string): Effect.Effect<void, Refusal> =>
   Effect.andThen(work, Effect.logInfo(`Inspector: ${what} ${JSON.stringify(target)}`))
 
-const onSchedule = { pause: "pauseSchedule", resume: "resumeSchedule", trigger: "triggerSchedule" } as const
+const onSchedule = {
+  pause: "pauseSchedule",
+  resume: "resumeSchedule",
+  trigger: "triggerSchedule",
+  remove: "removeSchedule"
+} as const
 
 /** The endpoints that change something. Each logs what it did. */
 export const writes: { readonly [K in keyof Writes]: Endpoint<void> } = {
@@ -68,7 +86,7 @@ export const writes: { readonly [K in keyof Writes]: Endpoint<void> } = {
       logged(client.signal(id, name, value), `signal ${JSON.stringify(name)} to the run`, id)
   ),
   schedule: endpoint<Writes["schedule"], void>(
-    Schema.Struct({ name: Schema.String, action: Schema.Literals(["pause", "resume", "trigger"]) }),
+    Schema.Struct({ name: Schema.String, action: Schema.Literals(["pause", "resume", "trigger", "remove"]) }),
     (client, { action, name }) => logged(client[onSchedule[action]](name), `${action} of the schedule`, name)
   )
 }

@@ -120,5 +120,5 @@ export interface Reads {
 export interface Writes {
   readonly act: { readonly id: string; readonly action: Exclude<Action, "signal"> }
   readonly signal: { readonly id: string; readonly name: string; readonly value: Json }
-  readonly schedule: { readonly name: string; readonly action: "pause" | "resume" | "trigger" }
+  readonly schedule: { readonly name: string; readonly action: "pause" | "resume" | "trigger" | "remove" }
 }

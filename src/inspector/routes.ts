@@ -35,6 +35,7 @@ const statuses: Record<(Refusal | HttpServerError)["_tag"], number> = {
   RunNotFound: 404,
   ScheduleNotFound: 404,
   RepairRefused: 409,
+  ScheduleInUse: 409,
   Undeliverable: 409,
   StoreError: 503
 }

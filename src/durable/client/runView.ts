@@ -6,6 +6,7 @@ import type { Wait } from "../replay/entries.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import type { Summary } from "../replay/summary.ts"
 import type { Hold } from "../replay/hold.ts"
+import type { CircleColumns } from "../store/circleQueries.ts"
 import { queuedFor, type RunRow, type State } from "../store/rows.ts"
 
 /** A stored run. Times are milliseconds since the epoch. */
@@ -29,6 +30,11 @@ export interface Run {
   readonly hold?: Hold | undefined
   /** What a run that has yet to be taken up waits for: its `time`, a permit under its `limit`, or a `runner` with room. */
   readonly queued?: "time" | "limit" | "runner" | undefined
+  /**
+   * The ids of the runs that wait for each other with it in a circle, its own among them: the oldest 100, if there are
+   * more. None can go on until one is cancelled, or a limit is raised. A runner finds a circle within a few seconds.
+   */
+  readonly circle?: ReadonlyArray<string> | undefined
   /** The time before which it does not begin, while that lies ahead. */
   readonly beginsAt?: number | undefined
   readonly priority?: number | undefined
@@ -59,6 +65,12 @@ const queuedOf = (row: RunRow, now: number): Run["queued"] => {
   return queuedFor(row, now) ?? (row.state === "running" || row.waiting_for === null ? "runner" : undefined)
 }
 
+// The note stays in the row of a run that has left its circle, until a runner next looks.
+const circleOf = ({ circle, ended_at, stage, state }: RunRow & CircleColumns): Run["circle"] => {
+  const mayWait = ended_at === null || (state === "succeeded" && stage !== null)
+  return circle && mayWait ? (JSON.parse(circle) as Array<string>) : undefined
+}
+
 const withoutAbsent = <A extends object>(fields: A): A =>
   Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as A
 
@@ -81,6 +93,7 @@ export const runOf = (
   ...withoutAbsent({
     hold: holdOf(row),
     queued: queuedOf(row, now),
+    circle: circleOf(row),
     beginsAt: queuedOf(row, now) === "time" ? row.begins_at! : undefined,
     priority: row.priority || undefined,
     tags: row.tags === null ? undefined : (JSON.parse(row.tags) as Run["tags"]),

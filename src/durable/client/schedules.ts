@@ -1,9 +1,10 @@
-/** Listing, pausing and triggering schedules. None of it needs their definitions. */
+/** Listing, pausing, triggering and removing schedules. None of it needs their definitions. */
 import * as Effect from "effect/Effect"
-import { ScheduleNotFound, StoreError } from "../errors.ts"
+import { ScheduleInUse, ScheduleNotFound, StoreError } from "../errors.ts"
 import { newRunId } from "../keys.ts"
-import { tickAfter } from "../schedule.ts"
-import { pendingTick, problemOf, type ScheduleRow, type Tick } from "../store/scheduleQueries.ts"
+import type { DroppedTicks } from "../scheduleTypes.ts"
+import { pendingTick, type ScheduleRow, type Tick } from "../store/scheduleQueries.ts"
+import { droppedOf, problemOf, Timeline } from "../timeline.ts"
 import type { ClientParts, Stored } from "./parts.ts"
 
 /** A schedule as it is stored. Times are milliseconds since the epoch. */
@@ -13,12 +14,21 @@ export interface ScheduleState {
   readonly cron: string
   readonly timeZone: string
   readonly paused: boolean
-  /** Absent while it is paused. It lies in the past while no runner has the schedule. */
+  /** Absent while it is paused. It lies in the past while the schedule is catching up, or no runner has it. */
   readonly nextAt: number | undefined
   /** The id of the last run that it started, or found by its key. */
   readonly lastRun: string | undefined
-  /** Why its last tick has no run, if it has none: it was missed, an earlier run had not ended, or its request failed. */
+  /**
+   * Why it starts no runs though it is not paused, or why its last tick has none: no live runner has it, the tick was
+   * missed, an earlier run had not ended, or its request failed.
+   */
   readonly problem: string | undefined
+  /** No live runner has it, so it starts no runs, and can be removed. */
+  readonly orphaned?: true | undefined
+  /** The time of a tick or a trigger that a runner has yet to start the run for. */
+  readonly pendingAt?: number | undefined
+  /** The last 20 stretches of its ticks that got no run, oldest first, if there are any. */
+  readonly dropped?: ReadonlyArray<DroppedTicks> | undefined
 }
 
 /** What can be done with schedules. */
@@ -27,15 +37,21 @@ export interface Schedules {
   readonly pauseSchedule: (name: string) => Stored<void, ScheduleNotFound>
   readonly resumeSchedule: (name: string) => Stored<void, ScheduleNotFound>
   readonly triggerSchedule: (name: string) => Stored<string | undefined, ScheduleNotFound>
+  readonly removeSchedule: (name: string) => Stored<void, ScheduleNotFound | ScheduleInUse>
 }
 
 /** Stores the run of a claimed tick, if this process has the schedule, and gives its id if there is one. */
 export type StartTick = (schedule: string, tick: Tick) => Effect.Effect<string | undefined, unknown>
 
-/** A trigger has to come between two ticks, each of which takes a few milliseconds. */
+/** A change has to come between two ticks, each of which takes a few milliseconds. */
 const mostTries = 5
 
-const stateOf = (row: ScheduleRow): ScheduleState => ({
+const problemIn = (row: ScheduleRow, isOrphaned: boolean): string | undefined =>
+  isOrphaned && row.paused === 0
+    ? ["No live runner has this schedule, so it starts no runs", problemOf(row)].filter(Boolean).join(". ")
+    : problemOf(row)
+
+const stateOf = (row: ScheduleRow, isOrphaned: boolean): ScheduleState => ({
   name: row.name,
   workflow: row.workflow,
   cron: row.cron,
@@ -43,8 +59,16 @@ const stateOf = (row: ScheduleRow): ScheduleState => ({
   paused: row.paused === 1,
   nextAt: row.paused === 1 ? undefined : row.next_at,
   lastRun: row.last_run ?? undefined,
-  problem: problemOf(row)
+  problem: problemIn(row, isOrphaned),
+  ...(isOrphaned && { orphaned: true }),
+  ...(row.pending_at !== null && { pendingAt: row.pending_at }),
+  ...(row.dropped !== null && { dropped: droppedOf(row) })
 })
+
+const busy = (name: string, action: string): StoreError => {
+  const message = `The schedule ${JSON.stringify(name)} was busy with other ticks each time that it was ${action}`
+  return new StoreError({ reason: "Unavailable", message })
+}
 
 /** Makes the functions on schedules. */
 export const makeSchedules = ({ clock, guard, store }: ClientParts, startTick: StartTick): Schedules => {
@@ -62,8 +86,7 @@ export const makeSchedules = ({ clock, guard, store }: ClientParts, startTick: S
       const tick = { at: clock.currentTimeMillisUnsafe(), run: newRunId() }
       if (yield* guard(store.trigger(name, tick))) return tick
     }
-    const message = `The schedule ${JSON.stringify(name)} was busy with other ticks each time that it was triggered`
-    return yield* new StoreError({ reason: "Unavailable", message })
+    return yield* busy(name, "triggered")
   })
 
   const triggerSchedule: Schedules["triggerSchedule"] = Effect.fnUntraced(function* (name) {
@@ -73,13 +96,29 @@ export const makeSchedules = ({ clock, guard, store }: ClientParts, startTick: S
     return yield* guard(startTick(name, tick))
   })
 
+  const resumeSchedule: Schedules["resumeSchedule"] = Effect.fnUntraced(function* (name) {
+    for (let tries = 0; tries < mostTries; tries++) {
+      const row = yield* get(name)
+      if (row.paused === 0) return
+      if (yield* guard(store.changeSchedule(row, new Timeline(row).resume(clock.currentTimeMillisUnsafe())))) return
+    }
+    return yield* busy(name, "resumed")
+  })
+
+  // A runner that starts with the schedule at this very moment stores it anew.
+  const removeSchedule: Schedules["removeSchedule"] = Effect.fnUntraced(function* (name) {
+    yield* get(name)
+    if ((yield* guard(store.servedSchedules)).has(name)) return yield* new ScheduleInUse({ schedule: name })
+    yield* guard(store.removeSchedule(name))
+  })
+
   return {
-    schedules: Effect.map(guard(store.schedules), (rows) => rows.map(stateOf)),
+    schedules: Effect.zipWith(guard(store.schedules), guard(store.servedSchedules), (rows, served) =>
+      rows.map((row) => stateOf(row, !served.has(row.name)))
+    ),
     pauseSchedule: (name) => Effect.asVoid(Effect.andThen(get(name), guard(store.pauseSchedule(name)))),
-    resumeSchedule: (name) =>
-      Effect.flatMap(get(name), (row) =>
-        Effect.asVoid(guard(store.resumeSchedule(name, tickAfter(row, clock.currentTimeMillisUnsafe()))))
-      ),
-    triggerSchedule
+    resumeSchedule,
+    triggerSchedule,
+    removeSchedule
   }
 }

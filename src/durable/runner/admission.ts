@@ -1,7 +1,9 @@
-/** Takes the due runs of this runner's shards, as many at a time as it has room for. */
+/** Takes the due runs that fall to this runner, as many at a time as it has room for. */
 import * as Effect from "effect/Effect"
+import { type Event, isCancelAsked } from "../replay/entries.ts"
 import type { Due, Room } from "../store/ownerQueries.ts"
-import { allShards, type Membership } from "./membership.ts"
+import { Stage } from "../store/rows.ts"
+import type { Peers } from "./peers.ts"
 import type { Residents } from "./residents.ts"
 import type { Workplace } from "./workplace.ts"
 
@@ -20,7 +22,7 @@ export interface Admission {
 export const makeAdmission = (
   { clock, lookNow, slots, quarantine, store }: Workplace,
   residents: Residents,
-  membership: Membership,
+  peers: Peers,
   owner: string
 ): Admission => {
   let priorities: ReadonlyArray<number> = [0]
@@ -29,16 +31,35 @@ export const makeAdmission = (
   let passedOver: ReadonlySet<string> = new Set()
 
   const roomNow = (): Room | undefined => {
-    const shards = allShards.filter(membership.owns)
-    if (slots.free === 0 || shards.length === 0) return undefined
+    const shares = slots.free === 0 ? [] : peers.shares
+    if (shares.length === 0) return undefined
     return {
-      shards,
+      shares,
+      isMixed: peers.roster.partial.size > 0,
       priorities,
       limit: Math.min(slots.free, mostAtOnce) + Math.min(passedOver.size, mostAtOnce),
       mostBytes: slots.mostBytes,
       without: quarantine.hasRoom ? undefined : quarantine.range
     }
   }
+
+  // A run that is queued to try an undo again has nothing to cancel.
+  const isCancelled = ({ seq, undo_failed }: Due): Effect.Effect<boolean, unknown> =>
+    undo_failed !== null
+      ? Effect.succeed(false)
+      : Effect.map(store.events({ run: seq, seen: 0 }), (texts) =>
+          isCancelAsked(texts.map((text) => JSON.parse(text) as Event))
+        )
+
+  // A run that lacks its permits is taken only to be cancelled. The end of a hold can make it due for no such reason.
+  const withoutEarly = Effect.fnUntraced(function* (due: ReadonlyArray<Due>) {
+    const queued = due.filter(({ ended_at, stage }) => stage !== null && stage !== Stage.admitted && ended_at === null)
+    if (queued.length === 0) return due
+    const cancelled = yield* Effect.forEach(queued, isCancelled, { concurrency: mostAtOnce })
+    const early = queued.filter((_, i) => !cancelled[i])
+    if (early.length > 0) yield* store.requeue(early)
+    return due.filter((run) => !early.includes(run))
+  })
 
   // Gives how many it took.
   const take = (due: ReadonlyArray<Due>): Effect.Effect<number, unknown> => {
@@ -77,7 +98,8 @@ export const makeAdmission = (
     priorities = [...new Set([...found.priorities, 0])].sort((a, b) => b - a)
     if (hasNewPriority) return lookNow()
 
-    const taken = yield* Effect.uninterruptible(take(found.due))
+    const due = yield* withoutEarly(found.due)
+    const taken = yield* Effect.uninterruptible(take(due))
     hasBacklog = room === undefined || found.due.length >= room.limit || found.due.length > taken
     const gainedRoom = room === undefined && roomNow() !== undefined
     if (gainedRoom || (hasBacklog && taken > 0 && slots.free > 0)) lookNow()

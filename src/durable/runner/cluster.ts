@@ -16,15 +16,16 @@ import * as ShardingConfig from "effect/cluster/ShardingConfig"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as FiberSet from "effect/FiberSet"
+import * as Latch from "effect/Latch"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import * as Rpc from "effect/rpc/Rpc"
 import { startBatcher } from "../store/batcher.ts"
 import type { Database } from "../store/database.ts"
 import type { Explain } from "../store/failures.ts"
-import { leasesOn } from "../store/leases.ts"
+import { type Leases, leasesOn } from "../store/leases.ts"
 import { shardCount } from "../store/rows.ts"
-import { allShards, type Join, type Membership } from "./membership.ts"
+import { allShards, type Join, type Membership, type Newcomer } from "./membership.ts"
 import { makeWarner } from "./retrying.ts"
 
 /** Where a runner is, and how patient the others are with it. */
@@ -71,13 +72,14 @@ const settingsOf = ({
 /** A shard, and the address of the one runner that this process has on the database. */
 type Lease = readonly [address: string, shard: string]
 
+type RegisterSelf = (address: string, runner: string, healthy: boolean) => Effect.Effect<number, unknown>
+
 const storageOn = Effect.fnUntraced(function* (
-  database: Database,
+  leases: Leases,
   explain: Explain,
-  { takeoverAfter }: ClusterOptions,
+  register: RegisterSelf,
   isLeaving: () => boolean
 ) {
-  const leases = leasesOn(database, takeoverAfter)
   // The cluster gives up all its shards at once, one call for each, which would take every connection of the pool.
   const release = yield* startBatcher({
     run: (batch: ReadonlyArray<Lease>) =>
@@ -103,8 +105,7 @@ const storageOn = Effect.fnUntraced(function* (
   )
   return makeEncoded({
     getRunners: explained(getRunners),
-    register: (address, runner, healthy) =>
-      explained(Effect.tapError(leases.register(address, runner, healthy), warnOf)),
+    register: (address, runner, healthy) => explained(Effect.tapError(register(address, runner, healthy), warnOf)),
     unregister: (address) => explained(leases.unregister(address)),
     setRunnerHealth: (address, healthy) => explained(leases.setHealth(address, healthy)),
     acquire: (address, shards) => explained(leases.acquire(address, shards)),
@@ -135,7 +136,7 @@ const entityIds = (sharding: Sharding["Service"]): ReadonlyMap<number, string> =
   return ids
 }
 
-const joinOn = Effect.fnUntraced(function* (options: ClusterOptions, onTold: () => void) {
+const joinOn = Effect.fnUntraced(function* (options: ClusterOptions, leases: Leases, { onTold }: Newcomer) {
   const sharding = yield* Sharding
   const runners = yield* RunnerStorage
   const entity = Entity.make("switchyard/Shard", [Rpc.make("Look")]).annotate(ClusterSchema.ShardGroup, () => group)
@@ -167,6 +168,7 @@ const joinOn = Effect.fnUntraced(function* (options: ClusterOptions, onTold: () 
       Effect.timeout(runners.getRunners, options.takeoverAfter),
       (all) => new Set(all.map(([{ address }]) => `${address.host}:${address.port}`))
     ),
+    peers: leases.peers,
     tell: (shard) => {
       const isTelling = telling.has(shard)
       telling.set(shard, true)
@@ -177,14 +179,20 @@ const joinOn = Effect.fnUntraced(function* (options: ClusterOptions, onTold: () 
 
 /** Joins the cluster of the runners on a database. */
 export const joinCluster = (database: Database, explain: Explain, options: ClusterOptions): Join =>
-  Effect.fnUntraced(function* (onTold) {
+  Effect.fnUntraced(function* (newcomer) {
     let isLeaving = false
-    const storage = yield* storageOn(database, explain, options, () => isLeaving)
+    const leases = leasesOn(database, options.takeoverAfter)
+    const registered = Latch.makeUnsafe()
+    const register: RegisterSelf = (address, runner, healthy) =>
+      Effect.ensuring(leases.register(address, runner, healthy, newcomer.offer), registered.open)
+    const storage = yield* storageOn(leases, explain, register, () => isLeaving)
     const cluster = yield* Layer.build(clusterLayer(storage, options))
     const membership = yield* Effect.provideContext(
-      joinOn(options, onTold),
+      joinOn(options, leases, newcomer),
       Context.pick(Sharding, RunnerStorage)(cluster)
     )
     yield* Effect.addFinalizer(() => Effect.sync(() => (isLeaving = true)))
+    // Until the others know what this runner has, they would hold the runs that it starts.
+    yield* Effect.timeoutOption(registered.await, options.takeoverAfter)
     return membership
   })

@@ -34,12 +34,12 @@ export const putOnHold = (
   return Effect.flatMap(run.save([], change, {}), (saved) => (saved === "Stored" ? log : Effect.void))
 }
 
-/** The hold of a run whose definition this runner lacks. */
+/** The hold of a run whose definition no live runner has. */
 export const lackingDefinition = (): Hold => ({
   reason: "Definition",
   message:
-    "its runner does not have the definition that it began under. If two applications use this database, " +
-    "give each its own schema option (--schema), or on SQLite its own file"
+    "no live runner has the definition that it began under. It goes on when one starts. If two applications are to " +
+    "share no runs, give each its own schema option (--schema), or on SQLite its own file"
 })
 
 /** The hold of a run that has used up its recoveries. It reads no payload, since that may be what kills. */

@@ -8,11 +8,14 @@ import type * as Scope from "effect/Scope"
 import * as Semaphore from "effect/Semaphore"
 import { newRunId } from "../keys.ts"
 import type { Settings } from "../schedule.ts"
+import type { Offer } from "../store/leases.ts"
 import type { NewRun, RunRow } from "../store/rows.ts"
 import { makeAdmission } from "./admission.ts"
+import { startChores } from "./chores.ts"
 import { makeLimiter } from "./limiter.ts"
 import { allShards, type Join } from "./membership.ts"
 import { Slots } from "./slots.ts"
+import { Peers, type Routed } from "./peers.ts"
 import { Quarantine } from "./quarantine.ts"
 import type { Resident } from "./resident.ts"
 import { startResidents } from "./residents.ts"
@@ -34,7 +37,7 @@ export interface Runner {
   /** Stores a run, and executes it at once if it falls to this runner and there is room. It gives whether it was new. */
   readonly start: (run: NewRun) => Effect.Effect<boolean, unknown>
   /** Has whoever executes a run look at it now. */
-  readonly wake: (run: Pick<RunRow, "id" | "shard">) => void
+  readonly wake: (run: Routed) => void
   readonly resident: (id: string) => Resident | undefined
   readonly whereabouts: Whereabouts
   /** Looks once for all that is due. It gives whether the runs in memory are quiet, and when more will be due. */
@@ -57,9 +60,17 @@ const takenRow = (run: NewRun, seq: number): RunRow => ({
   undo_failed: null
 })
 
+const offerOf = (definitions: Workplace["definitions"], schedules: ReadonlyArray<Settings>): Offer => ({
+  definitions: Array.from(definitions, ([digest, { name, plan, version }]) => {
+    const { concurrency } = plan.contract
+    return { digest, workflow: name, version, limit: concurrency?.limit, perKey: concurrency?.perKey?.limit }
+  }),
+  schedules: schedules.map(({ name, terms }) => ({ name, terms }))
+})
+
 /** Joins the runners and executes runs, for as long as the scope lasts. */
 export const startRunner: (
-  parts: Omit<Workplace, "slots" | "places" | "quarantine" | "idle" | "lookNow" | "wake">,
+  parts: Omit<Workplace, "slots" | "passOnPermits" | "quarantine" | "idle" | "lookNow" | "wake">,
   join: Join,
   schedules: ReadonlyArray<Settings>
 ) => Effect.Effect<Runner, unknown, Scope.Scope> = Effect.fnUntraced(function* (parts, join, schedules) {
@@ -68,23 +79,25 @@ export const startRunner: (
   const lookNow = (): void => {
     wanted.openUnsafe()
   }
-  const membership = yield* join(lookNow)
+  const offer = offerOf(parts.definitions, schedules)
+  const membership = yield* join({ offer, onTold: lookNow })
+  const peers = new Peers(membership, offer)
   const owner = ownerName(membership.address, newRunId().slice(0, 12))
   const slots = new Slots(limits.maxActiveRuns, () => {
     if (admission.hasBacklog()) lookNow()
   })
   const quarantine = new Quarantine(limits.maxRecoveries)
-  const wake: Runner["wake"] = ({ id, shard }) => {
-    if (residents.has(id) || membership.owns(shard)) lookNow()
-    else membership.tell(shard)
+  const wake: Runner["wake"] = (run) => {
+    if (residents.has(run.id) || peers.tell(run)) lookNow()
   }
-  const workplace: Workplace = { ...parts, slots, places: slots, quarantine, idle: new Set(), lookNow, wake }
+  const limiter = makeLimiter({ ...parts, lookNow, wake }, peers)
+  const passOnPermits = limiter.passOn
+  const workplace: Workplace = { ...parts, slots, quarantine, idle: new Set(), lookNow, wake, passOnPermits }
   const fork = yield* FiberSet.makeRuntime<never, boolean, unknown>()
   const residents = yield* startResidents(workplace)
-  const admission = makeAdmission(workplace, residents, membership, owner)
-  const sweep = makeSweep(workplace, residents, membership, owner)
-  const handOutPermits = makeLimiter(workplace, wake)
-  const scheduler = yield* startScheduler(workplace, schedules)
+  const admission = makeAdmission(workplace, residents, peers, owner)
+  const sweep = makeSweep(workplace, residents, membership, peers, owner)
+  const scheduler = yield* startScheduler(workplace, peers, schedules)
   // Taking runs must not overlap with itself or with a sweep.
   const oneAtATime = Semaphore.makeUnsafe(1)
 
@@ -106,7 +119,8 @@ export const startRunner: (
     }
     hadShards = hasShards
     wanted.closeUnsafe()
-    yield* orWarn("hand out places under concurrency", handOutPermits)
+    // Until it knows the limits of the others, it could let in more runs than theirs allow.
+    if (peers.isListed) yield* orWarn("hand out places under concurrency", limiter.look)
     yield* orWarn("look for due runs", admission.look)
   }).pipe(oneAtATime.withPermit)
 
@@ -123,10 +137,11 @@ export const startRunner: (
   yield* Effect.forkScoped(Effect.forever(Effect.andThen(turn, Effect.timeoutOption(wanted.await, pollEvery))))
   yield* Effect.forkScoped(Effect.map(firstShard, lookNow))
   yield* Effect.forkScoped(Effect.forever(Effect.delay(noteLongCalls, pollEvery)))
+  yield* startChores({ workplace, membership, peers, limiter, residents, owner, orWarn })
 
   const start: Runner["start"] = (run) =>
     Effect.suspend(() => {
-      const isForNow = run.state === "running" && membership.owns(run.shard) && !admission.hasBacklog()
+      const isForNow = run.state === "running" && peers.takes(run) && !admission.hasBacklog()
       const reservation = isForNow ? residents.reserve({ id: run.id, bytes: run.bytes, recoveries: 0 }) : undefined
       if (reservation === undefined) {
         return Effect.map(store.insert(run), (seq) => {
@@ -159,9 +174,9 @@ export const startRunner: (
       return { isQuiet, next: Math.min(nextTick > now ? nextTick : Infinity, nextDue) }
     }),
     resident: (id) => residents.byId.get(id),
-    whereabouts: ({ id, shard }) => {
-      if (residents.byId.get(id)?.hasEnded === false) return "inMemory"
-      return membership.owns(shard) ? "ownShard" : "elsewhere"
+    whereabouts: (run) => {
+      if (residents.byId.get(run.id)?.hasEnded === false) return "inMemory"
+      return peers.takes(run) ? "ownShard" : "elsewhere"
     }
   } satisfies Runner
 })

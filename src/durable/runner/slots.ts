@@ -9,8 +9,6 @@ const smallRun = 16_384
 export interface Ticket {
   /** Open while the run has a slot. */
   readonly hasSlot: Latch.Latch
-  /** The former name of `hasSlot`. */
-  readonly placed: Latch.Latch
   /** What it counts for in the budget of large runs. */
   readonly bytes: number
 }
@@ -42,8 +40,7 @@ export class Slots {
 
   /** The ticket of a run that has stored this much. No run fills the budget alone. */
   ticketFor(bytes: number): Ticket {
-    const hasSlot = Latch.makeUnsafe()
-    return { hasSlot, placed: hasSlot, bytes: bytes <= smallRun ? 0 : Math.ceil(Math.min(bytes, this.budget / 2)) }
+    return { hasSlot: Latch.makeUnsafe(), bytes: bytes <= smallRun ? 0 : Math.ceil(Math.min(bytes, this.budget / 2)) }
   }
 
   /** Gives a ticket a slot, now or as soon as there is one. */

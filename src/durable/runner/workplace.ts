@@ -12,6 +12,7 @@ import type { Explain } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
 import type { Slots } from "./slots.ts"
+import type { Routed } from "./peers.ts"
 import type { Quarantine } from "./quarantine.ts"
 import type { Watcher } from "./watcher.ts"
 
@@ -54,10 +55,10 @@ export interface Workplace {
   readonly start: Start
   readonly repair: (id: string, repair: Repair) => Effect.Effect<void, RunNotFound | RepairRefused | StoreError>
   /** Has whoever executes a run look at it now. */
-  readonly wake: (run: Pick<RunRow, "id" | "shard">) => void
+  readonly wake: (run: Routed) => void
+  /** Passes on the permits that a run has kept beyond its end, for its outbox. */
+  readonly passOnPermits: (run: RunRow) => Effect.Effect<void, unknown>
   readonly slots: Slots
-  /** The former name of `slots`. */
-  readonly places: Slots
   readonly quarantine: Quarantine
   /** The passes that only wait and are kept in memory, longest idle first. */
   readonly idle: Set<Session>
@@ -68,8 +69,8 @@ export interface Workplace {
 /** The run whose step is running. */
 export interface Caller {
   readonly startedAt: number
-  /** Lets the run's slot go to others while the step waits for another run. */
-  readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>) => Effect.Effect<A, E>
+  /** Lets the run's slot go to others while the step waits for the run with this id. */
+  readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>, run?: string) => Effect.Effect<A, E>
 }
 
 /** The durable run that the current fiber works for, if there is one. */

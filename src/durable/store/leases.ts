@@ -1,5 +1,5 @@
 /**
- * Who is alive on a PostgreSQL database, and who has each shard.
+ * Who is alive on a PostgreSQL database, what each runner can execute, and who has each shard.
  *
  * A lease is a row, so it outlasts a restart of the database, needs no session of its own, and expires when a machine
  * vanishes with its connection open. Its time is an instant by the server's clock, which no time zone changes.
@@ -8,11 +8,32 @@ import * as Effect from "effect/Effect"
 import type { Fragment } from "effect/sql/Statement"
 import type { Database, Query } from "./database.ts"
 
+/** What a runner can execute. It is stored with the runner's lease, so it counts for as long as the runner is alive. */
+export interface Offer {
+  readonly definitions: ReadonlyArray<{
+    readonly digest: string
+    readonly workflow: string
+    readonly version: number
+    readonly limit?: number | undefined
+    readonly perKey?: number | undefined
+  }>
+  readonly schedules: ReadonlyArray<{ readonly name: string; readonly terms: string }>
+}
+
+/** A runner that is alive. */
+export interface Peer {
+  readonly address: string
+  readonly offer: Offer
+  /** One of the shards that it has, if it has any. */
+  readonly shard: number | undefined
+}
+
 /** The queries. A runner is named by its address. */
 export interface Leases {
   readonly alive: Query<ReadonlyArray<readonly [runner: string, healthy: boolean]>>
+  readonly peers: Query<ReadonlyArray<Peer>>
   /** Gives the runner's number. */
-  readonly register: (address: string, runner: string, healthy: boolean) => Query<number>
+  readonly register: (address: string, runner: string, healthy: boolean, offer: Offer) => Query<number>
   readonly unregister: (address: string) => Query<void>
   readonly setHealth: (address: string, healthy: boolean) => Query<void>
   /** Gives those of the shards that the runner now has. */
@@ -41,6 +62,16 @@ export const createLeaseTables = ({ sql, table }: Database): Query<void> =>
     ])
   )
 
+/** The offers of the live runners, for a process that does not know how long their leases last. */
+export const liveOffers = ({ read, sql, table }: Database): Query<ReadonlyArray<Offer>> =>
+  Effect.map(
+    read([
+      sql<{ readonly offer: string }>`SELECT offer FROM ${table("runners")}
+        WHERE renewed_at > now() - make_interval(secs => lasts / 1000)`
+    ]),
+    ([rows]) => rows.map(({ offer }) => JSON.parse(offer) as Offer)
+  )
+
 /** The leases on a database. One expires when it has not been renewed for `lasts` milliseconds. */
 export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number): Leases => {
   const [runners, locks] = [table("runners"), table("locks")]
@@ -63,14 +94,30 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
       ]),
       ([rows]) => rows.map(({ healthy, runner }) => [runner, healthy] as const)
     ),
-    register: (address, runner, healthy) =>
+    peers: Effect.map(
+      read([
+        sql<{ readonly address: string; readonly offer: string; readonly shard: number | null }>`SELECT address, offer,
+            (SELECT min(split_part(shard_id, ':', 2)::int) FROM ${locks} WHERE address = r.address) AS shard
+          FROM ${runners} AS r WHERE renewed_at > ${expired} AND offer IS NOT NULL`
+      ]),
+      ([rows]) =>
+        rows.map(({ address, offer, shard }) => ({
+          address,
+          offer: JSON.parse(offer) as Offer,
+          shard: shard ?? undefined
+        }))
+    ),
+    register: (address, runner, healthy, offer) =>
       Effect.map(
         commit([
           sql`DELETE FROM ${runners} WHERE address IN (
             SELECT address FROM ${runners} WHERE renewed_at < ${expired} - interval '24 hours' FOR UPDATE SKIP LOCKED)`,
-          sql<{ readonly machine_id: number }>`INSERT INTO ${runners} (address, runner, healthy, renewed_at)
-            VALUES (${address}, ${runner}, ${healthy}, now())
-            ON CONFLICT (address) DO UPDATE SET runner = excluded.runner, healthy = excluded.healthy, renewed_at = now()
+          sql<{
+            readonly machine_id: number
+          }>`INSERT INTO ${runners} (address, runner, healthy, renewed_at, offer, lasts)
+            VALUES (${address}, ${runner}, ${healthy}, now(), ${JSON.stringify(offer)}, ${lasts})
+            ON CONFLICT (address) DO UPDATE SET runner = excluded.runner, healthy = excluded.healthy, renewed_at = now(),
+              offer = excluded.offer, lasts = excluded.lasts
             RETURNING machine_id`
         ]),
         ([, [row]]) => row!.machine_id

@@ -1,5 +1,6 @@
 /**
- * The limits of `concurrency`. A run's permit is no more than its stage and its lack of an end, so none can leak.
+ * The limits of `concurrency`. A permit is no more than a run's stage, which is cleared once the run has ended, and its
+ * outbox has too or is held. So none can leak.
  *
  * Permits are handed out in one batch of statements under one lock. The database carries a batch out to its commit
  * without hearing from the runner again, so a runner that freezes cannot keep the lock.
@@ -7,8 +8,11 @@
 import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import type { Database, Query } from "./database.ts"
-import { type RunRow, Stage } from "./rows.ts"
+import { requestRow, type RunRow, Stage } from "./rows.ts"
 import { numbers } from "./runQueries.ts"
+
+/** The latest revision of a run that this release can read. */
+export const knownRevision = 0
 
 /** The limits of one workflow. */
 export interface WorkflowLimits {
@@ -17,22 +21,53 @@ export interface WorkflowLimits {
   readonly perKey: number | undefined
 }
 
-/** A run that has just come or has ended. Either may change whose turn it is within its key. */
-type Moved = Pick<RunRow, "seq" | "concurrency_key" | "stage" | "ended_at">
+/** A run whose coming or going may change whose turn it is within its key. */
+export type Moved = Pick<RunRow, "seq" | "concurrency_key">
 
 /** What there is to do for one workflow. */
 export interface Turns {
   readonly limits: WorkflowLimits
-  readonly moved: ReadonlyArray<Moved>
+  /** The runs that are to join the line. */
+  readonly come?: ReadonlyArray<Moved>
+  /** The runs that have ended, and need their permits no more. */
+  readonly gone?: ReadonlyArray<Moved>
+  /** The runs that are to leave the line, and to give back their permits if they have not begun. */
+  readonly withdrawn?: ReadonlyArray<Moved>
 }
+
+/** What a runner knows of definitions, by their digests. */
+export interface KnownDefinitions {
+  /** Those that a live runner has. The runs of any other stay out of the line. */
+  readonly live: ReadonlyArray<string>
+  /** Those whose runs are sure to need no permit after their end. */
+  readonly withoutOutbox: ReadonlyArray<string>
+}
+
+/** A run that has been given its permits. */
+export type Admitted = Pick<RunRow, "id" | "shard" | "definition">
 
 /** The queries. */
 export interface LimitQueries {
   /** Which of these workflows have permits to hand out, or may have. It only reads. */
-  readonly findTurns: (all: ReadonlyArray<WorkflowLimits>, now: number) => Query<ReadonlyArray<Turns>>
-  /** Hands out permits, and gives the runs that got one. They are then due. */
-  readonly handOut: (turns: Turns, now: number) => Query<ReadonlyArray<Pick<RunRow, "id" | "shard">>>
+  readonly findTurns: (
+    all: ReadonlyArray<WorkflowLimits>,
+    known: KnownDefinitions,
+    now: number
+  ) => Query<ReadonlyArray<Turns>>
+  /** Hands out permits, and gives the runs that got theirs. They are then due. */
+  readonly handOut: (turns: Turns, now: number) => Query<ReadonlyArray<Admitted>>
 }
+
+/** Whether the run `r` waits for its turn, or has its permits and has not begun. */
+export const isInLine = ({ sql, table }: Database): Fragment =>
+  sql`(r.stage + 0 >= ${Stage.behindKey} AND r.ended_at IS NULL AND r.owner IS NULL
+    AND coalesce(r.hold_reason, 'Definition') = 'Definition'
+    AND (r.stage + 0 < ${Stage.admitted} OR
+      (r.in_doubt = 0 AND NOT EXISTS (SELECT 1 FROM ${table("journal")} WHERE run = r.seq AND n > ${requestRow}))))`
+
+/** Whether a run of a workflow has ended, and still has its permits. It spells out the condition of its index. */
+export const isEndedWithPermits = ({ sql }: Database, workflow: string): Fragment =>
+  sql`workflow = ${workflow} AND stage IS NOT NULL AND ended_at IS NOT NULL AND stage + 0 = ${Stage.admitted}`
 
 /** The most runs of each kind that one batch deals with. */
 const batch = 1000
@@ -60,27 +95,49 @@ export const limitQueries = (database: Database): LimitQueries => {
 
   const freePermits = ({ limit, workflow }: WorkflowLimits): Fragment => {
     if (limit === undefined) return sql.literal(String(batch))
-    const free = sql`${limit} - (SELECT count(*) FROM ${runs} WHERE ${inLine(workflow, Stage.admitted)})`
+    const free = sql`${limit} - (SELECT count(*) FROM ${runs} WHERE ${inLine(workflow, Stage.admitted)})
+      - (SELECT count(*) FROM ${runs} WHERE ${isEndedWithPermits(database, workflow)})`
     return isSqlite ? sql`max(0, min(${batch}, ${free}))` : sql`greatest(0, least(${batch}, ${free}))`
   }
 
-  const findTurns: LimitQueries["findTurns"] = (all, now) => {
+  // Adding '' keeps a planner off the index by definition.
+  const isOf = (digests: ReadonlyArray<string>): Fragment =>
+    digests.length === 0 ? sql`1 = 0` : sql`definition || '' IN ${sql.in(digests)}`
+
+  const findTurns: LimitQueries["findTurns"] = (all, { live, withoutOutbox }, now) => {
+    type Found = Moved & Pick<RunRow, "stage" | "ended_at">
     const columns = sql.literal("seq, concurrency_key, stage, ended_at")
+    const mayBeInOutbox = sql`state = 'succeeded' AND done = 0 AND hold_reason IS NULL AND NOT (${isOf(withoutOutbox)})`
     const statements = all.map((limits) => {
       const { workflow } = limits
-      return sql<Moved>`
+      return sql<Found>`
         SELECT * FROM (SELECT ${columns} FROM ${runs} WHERE workflow = ${workflow} AND stage = 0 AND begins_at <= ${now}
-          ORDER BY begins_at, seq LIMIT ${batch}) AS come
+          AND ${isOf(live)} AND revision <= ${knownRevision} ORDER BY begins_at, seq LIMIT ${batch}) AS come
         UNION ALL SELECT * FROM (SELECT ${columns} FROM ${runs}
-          WHERE workflow = ${workflow} AND stage IS NOT NULL AND ended_at IS NOT NULL LIMIT ${batch}) AS gone
+          WHERE workflow = ${workflow} AND stage IS NOT NULL AND ended_at IS NOT NULL AND NOT (${mayBeInOutbox})
+          LIMIT ${batch}) AS gone
         UNION ALL SELECT * FROM (SELECT ${columns} FROM ${runs}
           WHERE ${inLine(workflow, Stage.next)} AND ${freePermits(limits)} > 0
           ORDER BY priority DESC, next_since, seq LIMIT 1) AS waiting`
     })
-    return Effect.map(read([...planning, ...statements]), (results) => {
-      const found = results.slice(planning.length) as ReadonlyArray<ReadonlyArray<Moved>>
-      return all.map((limits, i) => ({ limits, moved: found[i]! })).filter(({ moved }) => moved.length > 0)
-    })
+    return Effect.map(read([...planning, ...statements]), (results) =>
+      all.flatMap((limits, i) => {
+        const found = results[planning.length + i] as ReadonlyArray<Found>
+        const come = found.filter(({ ended_at, stage }) => ended_at === null && stage === Stage.new)
+        const gone = found.filter(({ ended_at }) => ended_at !== null)
+        return found.length === 0 ? [] : [{ limits, come, gone }]
+      })
+    )
+  }
+
+  // Each of these keys as `k.value`, with as `k.kept` how many of its permits are with runs that have ended.
+  const keysWithKept = (workflow: string, keys: ReadonlyArray<string>): Fragment => {
+    const list = JSON.stringify(keys)
+    const listed = isSqlite ? sql`json_each(${list})` : sql`json_array_elements_text(${list}::json)`
+    return sql`(SELECT value, sum(permits) AS kept FROM (
+        SELECT value, 0 AS permits FROM ${listed} AS listed
+        UNION ALL SELECT concurrency_key, 1 FROM ${runs} WHERE ${isEndedWithPermits(database, workflow)}
+      ) AS counted GROUP BY value HAVING min(permits) = 0) AS k`
   }
 
   // Within each key, the first `perKey` runs have its permits: those that are admitted, and then those that are next.
@@ -89,31 +146,30 @@ export const limitQueries = (database: Database): LimitQueries => {
     keys: Array<string>,
     now: number
   ): Array<Statement<unknown>> => {
-    const ofKeys = (rest: Fragment): Fragment => {
-      const ofKey = sql`SELECT seq FROM ${runs} WHERE workflow = ${workflow} AND concurrency_key = k.value AND ${inKey} ${rest}`
-      const list = JSON.stringify(keys)
-      return isAmong(
-        isSqlite
-          ? sql`SELECT r.seq FROM json_each(${list}) AS k CROSS JOIN ${runs} AS r WHERE r.seq IN (${ofKey})`
-          : sql`SELECT r.seq FROM json_array_elements_text(${list}::json) AS k, LATERAL (${ofKey}) AS r`
-      )
-    }
     const inOrder = sql`ORDER BY stage DESC, priority DESC, seq`
+    const ofKey = sql`${runs} WHERE workflow = ${workflow} AND concurrency_key = k.value AND ${inKey}`
+    const inEachKey = (query: Fragment): Fragment =>
+      isAmong(
+        isSqlite
+          ? sql`SELECT r.seq FROM ${keysWithKept(workflow, keys)} CROSS JOIN ${runs} AS r WHERE r.seq IN (${query})`
+          : sql`SELECT r.seq FROM ${keysWithKept(workflow, keys)}, LATERAL (${query}) AS r`
+      )
+    const next = sql`SELECT seq FROM ${ofKey} AND stage = ${Stage.next} ${inOrder} LIMIT ${Number.MAX_SAFE_INTEGER}`
+    const first = sql`SELECT seq FROM (
+        SELECT seq, row_number() OVER (${inOrder}) AS turn
+        FROM (SELECT seq, stage, priority FROM ${ofKey} ${inOrder} LIMIT ${perKey}) AS head
+      ) AS turns WHERE turn + k.kept <= ${perKey}`
     return [
-      sql`UPDATE ${runs} SET stage = ${Stage.behindKey}
-        WHERE ${ofKeys(sql`AND stage = ${Stage.next} ${inOrder} LIMIT ${Number.MAX_SAFE_INTEGER}`)} AND stage = ${Stage.next}`,
+      sql`UPDATE ${runs} SET stage = ${Stage.behindKey} WHERE ${inEachKey(next)} AND stage = ${Stage.next}`,
       sql`UPDATE ${runs} SET stage = ${Stage.next}, next_since = coalesce(next_since, ${now})
-        WHERE ${ofKeys(sql`${inOrder} LIMIT ${perKey}`)} AND stage = ${Stage.behindKey}`
+        WHERE ${inEachKey(first)} AND stage = ${Stage.behindKey}`
     ]
   }
 
-  const handOut: LimitQueries["handOut"] = ({ limits, moved }, now) => {
+  const handOut: LimitQueries["handOut"] = ({ come = [], gone = [], limits, withdrawn = [] }, now) => {
     const { workflow } = limits
-    const gone = moved.filter(({ ended_at }) => ended_at !== null)
-    const come = moved.filter(({ ended_at, stage }) => ended_at === null && stage === Stage.new)
-    const keys = [...new Set([...gone, ...come].map(({ concurrency_key }) => concurrency_key!))].filter(
-      (key) => key !== ""
-    )
+    const moved = [...gone, ...withdrawn, ...come]
+    const keys = [...new Set(moved.map(({ concurrency_key }) => concurrency_key!))].filter((key) => key !== "")
     const among = (rows: ReadonlyArray<Moved>): Fragment =>
       sql`seq IN ${numbers(
         database,
@@ -122,13 +178,19 @@ export const limitQueries = (database: Database): LimitQueries => {
 
     const statements: Array<Statement<unknown>> = [...planning]
     if (!isSqlite) {
+      const lock = `switchyard ${database.schema} ${workflow}`
       statements.push(
-        sql`SELECT 1 FROM ${table("definitions")} WHERE workflow = ${workflow} ORDER BY digest FOR UPDATE`,
+        sql`SELECT 1 FROM pg_advisory_xact_lock(hashtextextended(${lock}, 0))`,
         sql`SELECT set_config('lock_timeout', ${longestRowWait}, true)`
       )
     }
     if (gone.length > 0)
       statements.push(sql`UPDATE ${runs} SET stage = NULL WHERE ${among(gone)} AND ended_at IS NOT NULL`)
+    if (withdrawn.length > 0) {
+      statements.push(sql`UPDATE ${runs} AS r SET stage = ${Stage.new}, state = 'waiting', epoch = epoch + 1,
+          due_at = CASE WHEN stage < ${Stage.admitted} THEN due_at END
+        WHERE ${among(withdrawn)} AND ${isInLine(database)}`)
+    }
     if (come.length > 0) {
       statements.push(sql`UPDATE ${runs} SET
           stage = CASE WHEN concurrency_key = '' THEN ${Stage.next} ELSE ${Stage.behindKey} END,
@@ -139,9 +201,13 @@ export const limitQueries = (database: Database): LimitQueries => {
     // Keys take turns: a run counts as waiting from when its key let it through, not from its start.
     const first = sql`SELECT seq FROM ${runs} WHERE ${inLine(workflow, Stage.next)}
       ORDER BY priority DESC, next_since, seq LIMIT ${freePermits(limits)}`
-    statements.push(sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at
-      WHERE ${isAmong(first)} AND ended_at IS NULL RETURNING id, shard`)
-    return Effect.map(commit(statements), (results) => results.at(-1) as ReadonlyArray<Pick<RunRow, "id" | "shard">>)
+    // A run in the line can be on hold only for a definition that a live runner has by now.
+    const admit = sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at,
+        hold_reason = NULL, hold = NULL, held_by = NULL
+      WHERE ${isAmong(first)} AND ended_at IS NULL RETURNING id, shard, definition`
+    // The limits of a workflow that no live runner has are unknown, so a withdrawal lets no other run in.
+    if (withdrawn.length > 0) return Effect.as(commit(statements), [])
+    return Effect.map(commit([...statements, admit]), (results) => results.at(-1) as ReadonlyArray<Admitted>)
   }
 
   return { findTurns, handOut }

@@ -72,6 +72,7 @@ export const reasonOf = (run: RunSummary): string => {
   if (run.hold !== undefined) return run.hold.message.replace(/^it/, "It")
   if (run.error !== undefined) return problemText(run.error)
   if (run.rejectedBy !== undefined) return `Rejected by ${run.rejectedBy}`
+  if (run.circle !== undefined) return "Stuck in a circle of runs that wait for each other"
   if (run.queued === "time") return `Begins ${relative(run.beginsAt!)}`
   if (run.queued !== undefined)
     return run.queued === "limit" ? "Queued for a place under its limit" : "Queued for a runner"

@@ -1,4 +1,4 @@
-/** The schedules, with their pause, resume and trigger. */
+/** The schedules, with their pause, resume, trigger and removal. */
 import type { JSX } from "preact"
 import { useContext, useState } from "preact/hooks"
 import type { ScheduleState, Writes } from "../protocol.ts"
@@ -21,16 +21,30 @@ const words: Readonly<Record<Action, readonly [label: string, verb: string, mean
   trigger: [
     "Run now",
     "Start a run now",
-    "One more run starts, even if the schedule is paused or its last has not ended, unless its key has a run already."
+    "One more run starts, even if the schedule is paused or another has not ended, unless its key has a run already."
+  ],
+  remove: [
+    "Remove",
+    "Remove the schedule",
+    "It is forgotten, with the ticks that it has missed. Its runs stay. A runner that starts with it stores it anew."
   ]
+}
+
+const whyDropped: Readonly<Record<NonNullable<ScheduleState["dropped"]>[number]["reason"], string>> = {
+  overlap: "an earlier run had not ended",
+  missed: "missed",
+  edited: "the cron changed",
+  refused: "the request failed",
+  paused: "paused"
 }
 
 /** A runner takes a tick within about a second. */
 const overdueAfter = 10_000
 
-const NextTick = ({ nextAt }: ScheduleState): JSX.Element => {
+const NextTick = ({ nextAt, orphaned }: ScheduleState): JSX.Element | null => {
   if (nextAt === undefined) return <Badge look="held" word="Paused" />
-  if (nextAt < now() - overdueAfter) return <Badge look="outboxFailed" word="Overdue: no runner has it" />
+  if (orphaned) return null
+  if (nextAt < now() - overdueAfter) return <Badge look="waiting" word="Catching up" />
   return (
     <span class="muted">
       next <Time at={nextAt} />
@@ -38,17 +52,41 @@ const NextTick = ({ nextAt }: ScheduleState): JSX.Element => {
   )
 }
 
+const Dropped = ({ dropped }: ScheduleState): JSX.Element | null =>
+  dropped === undefined ? null : (
+    <details class="muted">
+      <summary>Ticks with no run</summary>
+      {dropped.toReversed().map(({ from, reason, to }, i) => (
+        <p key={i}>
+          <Time at={from} />
+          {to > from && (
+            <>
+              {" to "}
+              <Time at={to} />
+            </>
+          )}
+          : {whyDropped[reason]}
+        </p>
+      ))}
+    </details>
+  )
+
+const actionsOn = ({ orphaned, paused }: ScheduleState): ReadonlyArray<Action> => {
+  const toggle = paused ? "resume" : "pause"
+  return orphaned ? [toggle, "trigger", "remove"] : [toggle, "trigger"]
+}
+
 const Schedule = ({ schedule }: { readonly schedule: ScheduleState }): JSX.Element => {
-  const { cron, lastRun, name, paused, problem, timeZone, workflow } = schedule
+  const { cron, lastRun, name, orphaned, pendingAt, problem, timeZone, workflow } = schedule
   const [chosen, choose] = useState<Action>()
-  const actions: ReadonlyArray<Action> = useContext(MayOperate) ? [paused ? "resume" : "pause", "trigger"] : []
+  const actions = useContext(MayOperate) ? actionsOn(schedule) : []
   return (
     <li>
       <div>
         <strong>
           <bdi>{name}</bdi>
         </strong>{" "}
-        <NextTick {...schedule} />
+        <NextTick {...schedule} /> {orphaned && <Badge look="outboxFailed" word="No runner has it" />}
         <p class="muted">
           <bdi>{workflow}</bdi> · <code>{cron}</code> {timeZone}
           {lastRun && (
@@ -58,7 +96,14 @@ const Schedule = ({ schedule }: { readonly schedule: ScheduleState }): JSX.Eleme
             </>
           )}
         </p>
+        {pendingAt !== undefined && (
+          <p>
+            A run that was asked for <Time at={pendingAt} /> starts as soon as a runner takes it, even if the schedule
+            is paused.
+          </p>
+        )}
         {problem && <p class="problem">{problem}</p>}
+        <Dropped {...schedule} />
       </div>
       <div class="buttons">
         {actions.map((action, i) => (

@@ -3,6 +3,7 @@ import type { ComponentChildren, JSX } from "preact"
 import type { RunSummary, RunView } from "../protocol.ts"
 import { number, problemText, reasonOf, waitText } from "./format.ts"
 import { Icon, type Look, toneOf } from "./marks.tsx"
+import { runLink } from "./route.ts"
 
 const advice: Readonly<Record<NonNullable<RunSummary["hold"]>["reason"], readonly [title: string, advice: string]>> = {
   Defect: ["Held by a bug", "Nothing was undone. Mend the code and deploy it, then resume."],
@@ -62,6 +63,20 @@ export const Standing = ({ view: { actions, isStopping, run } }: { readonly view
             {reason && `: ${reason}`}
           </p>
         ))}
+      </Notice>
+    )
+  }
+  if (run.circle !== undefined) {
+    return (
+      <Notice look="held" title={reasonOf(run)}>
+        <p>None can go on until one of them is cancelled, or the limit that they wait under is raised.</p>
+        <p class="tags">
+          {run.circle.map((id) => (
+            <a key={id} class="tag" href={runLink(id)}>
+              {id.slice(0, 12)}
+            </a>
+          ))}
+        </p>
       </Notice>
     )
   }

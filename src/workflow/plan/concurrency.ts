@@ -43,5 +43,3 @@ export const makePermits = (what: string, concurrency: Concurrency<never>): Plan
     )
   }
 }
-
-export { makePermits as makePlaces }

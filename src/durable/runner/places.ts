@@ -1,1 +1,0 @@
-export type { Ticket } from "./slots.ts"

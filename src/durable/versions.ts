@@ -1,1 +1,0 @@
-export { checkBehavior, checkMembers } from "./effectVersion.ts"
