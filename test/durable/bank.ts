@@ -41,3 +41,15 @@ export const keptLogs = () => {
   })
   return { lines, layer: Logger.layer([keep]) }
 }
+
+/** Runs a program beside a runner on the application's client, and gives it the warnings and errors that are logged. */
+export const beside = (
+  db: string,
+  workflows: Array<any>,
+  program: (logs: Array<string>) => Effect.Effect<unknown, unknown, any>,
+  options = {}
+) => {
+  const logs = keptLogs()
+  const layer = Layer.provideMerge(runnerOf(db, workflows, options), Layer.merge(clientOf(db), logs.layer))
+  return Effect.runPromise(Effect.provide(program(logs.lines), layer) as Effect.Effect<unknown>)
+}

@@ -1,11 +1,11 @@
 /** The tables of the current format: however a database came by them, and whatever a later release adds. */
 import { Effect } from "effect"
-import { readFileSync } from "node:fs"
-import { join } from "node:path"
-import { DatabaseSync } from "node:sqlite"
+import { Workflow } from "effect-switchyard"
+import { Durable } from "effect-switchyard/durable"
 import { describe, expect, test } from "vitest"
 import { additions } from "../../src/durable/store/additions/all.ts"
-import { clientOn, databases, isPostgres, type Kind, runWith } from "./databases.ts"
+import { clientOn, databases, type Kind, runnerOn, runWith } from "./databases.ts"
+import { storedIn } from "./formats.ts"
 
 const { kinds } = databases()
 
@@ -30,18 +30,6 @@ const layoutOf = async (kind: Kind, db: string) => {
   return (await Promise.all(statements.map((sql) => query(kind, db, sql)))).join("\n").split("\n")
 }
 
-const storedIn = async (kind: Kind, format: number) => {
-  const db = await kind.empty()
-  const name = `fixtures/format-${format}.${isPostgres(db) ? "postgres" : "sqlite"}.sql`
-  const sql = readFileSync(join(import.meta.dirname, name), "utf8")
-  if (isPostgres(db)) await query(kind, db, sql)
-  else {
-    using connection = new DatabaseSync(db)
-    connection.exec(`BEGIN; ${sql} COMMIT`)
-  }
-  return db
-}
-
 const open = (db: string) => runWith(clientOn(db), Effect.void)
 
 describe.each(kinds)("on $name", (kind) => {
@@ -60,5 +48,21 @@ describe.each(kinds)("on $name", (kind) => {
     await open(db)
     expect(await query(kind, db, "SELECT count(revision), count(colour) FROM switchyard_runs")).toBe("0|0")
     expect(await query(kind, db, "SELECT additions FROM switchyard_format")).toMatch(/colours revisions$/)
+  })
+
+  test("a run of a later revision is found, and is neither read nor executed", async () => {
+    const db = await kind.create()
+    const calls: Array<number> = []
+    const workflow = Workflow.make<{ n: number }>("Count").step("count", ({ n }) => void calls.push(n))
+    const later = await runWith(clientOn(db), Durable.start(workflow, { n: 1 }))
+    await query(kind, db, "UPDATE switchyard_runs SET revision = 1")
+    const known = await runWith(clientOn(db), Durable.start(workflow, { n: 2 }))
+    const program = Effect.gen(function* () {
+      yield* Durable.result(workflow, known)
+      expect(yield* Durable.status(later)).toBe("running")
+      expect(yield* Effect.flip(Durable.history(later))).toMatchObject({ _tag: "StoreError", reason: "NewerFormat" })
+    })
+    await runWith(runnerOn(db, { workflows: [workflow] }), program)
+    expect(calls).toEqual([2])
   })
 })

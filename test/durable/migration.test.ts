@@ -1,4 +1,4 @@
-/** The upgrade from format 1, of databases that the release of that format writes while the test watches. */
+/** The upgrades from formats 1 and 2, of databases that the release of each format writes while the test watches. */
 import { Effect, Option } from "effect"
 import { Signal } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
@@ -17,7 +17,14 @@ import { linesOf } from "./workers.ts"
 
 vi.setConfig({ maxConcurrency: 10, testTimeout: 300_000 })
 const { file, kinds, server } = databases()
-const { current, old } = releases()
+const { current } = releases()
+
+/** A statement near the beginning of the upgrade from each format, and one near its end. */
+const upgradeStatements = [
+  ["(run, number, entry)", "SET version ="],
+  ["TO began_at", "SET version ="]
+]
+const upgrades = kinds.flatMap((kind) => [1, 2].map((format) => ({ ...kind, format })))
 
 const runOf = (key: string) => ({ workflow: "Aged", key })
 const find = (key: string) => Effect.map(Durable.find(runOf(key)), Option.getOrThrow)
@@ -59,7 +66,8 @@ const begun: ReadonlyArray<Request> = [
 ]
 
 /** Leaves a run in every state, kills the runner, and then queues more with a client. */
-const fill = async (job: Omit<Job, "role">, context: TestContext) => {
+const fill = async (format: number, job: Omit<Job, "role">, context: TestContext) => {
+  const { old } = releases(format)
   const [runner, client] = [old({ ...job, ...patientRunner }, context), old({ ...job, role: "client" }, context)]
   await runner.ask("list")
   await client.ask("start", { id: "held" }, "second")
@@ -102,17 +110,18 @@ const killDuringUpgrade = async (job: Omit<Job, "role">, statement: string, cont
   await proxy?.close()
 }
 
-describe.skipIf(!hasOldRelease).concurrent.each(kinds)("on $name", (kind) => {
+describe.skipIf(!hasOldRelease).concurrent.each(upgrades)("from format $format on $name", ({ format, ...kind }) => {
+  const { old } = releases(format)
   const query = (db: string, sql: string) => Effect.runPromise(kind.query(db, sql))
 
   test("every run that the old release left goes on where it was, though the upgrade is killed twice", async (context) => {
     const job = { db: await kind.empty(), ledger: file(), gate: file() }
-    const { client, histories, runs } = await fill(job, context)
+    const { client, histories, runs } = await fill(format, job, context)
     // This spares the wait for a sign of life, which another test goes through.
     if (isPostgres(job.db)) await query(job.db, "DELETE FROM switchyard_runners")
-    for (const statement of ["(run, number, entry)", "SET version ="]) {
+    for (const statement of upgradeStatements[format - 1]!) {
       await killDuringUpgrade(job, statement, context)
-      expect(await query(job.db, formatOf)).toBe("1")
+      expect(await query(job.db, formatOf)).toBe(String(format))
     }
 
     const { first, screen, second } = aged(job.ledger, job.gate)
@@ -195,7 +204,7 @@ describe.skipIf(!hasOldRelease).concurrent.each(kinds)("on $name", (kind) => {
     for (const layer of [runnerOn(job.db, { workflows: [first] }), clientOn(job.db)]) {
       await expect(runWith(layer, Effect.void)).rejects.toMatchObject({ _tag: "StoreError", reason: "Locked" })
     }
-    expect(await query(job.db, formatOf)).toBe("1")
+    expect(await query(job.db, formatOf)).toBe(String(format))
     await runner.ask("signal", "waiting", "still here")
     await eventually(async () => (await runner.ask("list"))[0].settled)
 
@@ -208,9 +217,10 @@ describe.skipIf(!hasOldRelease).concurrent.each(kinds)("on $name", (kind) => {
 })
 
 describe.skipIf(!hasPostgres).concurrent("on PostgreSQL", () => {
-  test.skipIf(!hasOldRelease)(
-    "an old runner that was frozen through the upgrade can store nothing",
-    async (context) => {
+  test.skipIf(!hasOldRelease).for([1, 2])(
+    "a runner of format %i that was frozen through the upgrade can store nothing",
+    async (format, context) => {
+      const { old } = releases(format)
       const db = await server.empty()
       const proxy = await startProxy(db)
       context.onTestFinished(proxy.close)

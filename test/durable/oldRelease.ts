@@ -1,17 +1,18 @@
-/** Processes of the release that wrote format 1, and of this one. */
+/** Processes of the releases that wrote formats 1 and 2, and of this one. */
 import { appendFileSync } from "node:fs"
 import { join } from "node:path"
 import { createInterface } from "node:readline"
 import type { TestContext } from "vitest"
-import { oldCommit } from "../support/oldRelease.ts"
+import { oldCommits } from "../support/oldRelease.ts"
 import type { Commands, Job } from "./fixtures/agedProcess.ts"
 import { startScript } from "./scripts.ts"
 
-const oldProgram = process.env.SWITCHYARD_TEST_OLD_PROGRAM
+const oldPrograms: Array<string> = JSON.parse(process.env.SWITCHYARD_TEST_OLD_PROGRAMS ?? "[]")
 
-/** Whether the checkout has the commit. A shallow one may not. */
-export const hasOldRelease = oldProgram !== undefined
-if (!hasOldRelease) process.stderr.write(`Skipping the tests that run commit ${oldCommit}: this checkout lacks it.\n`)
+/** Whether the checkout has their commits. A shallow one may not. */
+export const hasOldRelease = oldPrograms.length > 0
+if (!hasOldRelease)
+  process.stderr.write(`Skipping the tests that run ${oldCommits.join(" and ")}: this checkout lacks them.\n`)
 
 const processOf = (program: string, job: Job, { onTestFinished }: TestContext) => {
   appendFileSync(job.ledger, "")
@@ -32,9 +33,9 @@ const processOf = (program: string, job: Job, { onTestFinished }: TestContext) =
   return { ...worker, ask }
 }
 
-/** The ways to start a process of the old release and of this one. */
-export const releases = () => ({
-  old: (job: Job, context: TestContext) => processOf(oldProgram!, job, context),
+/** The ways to start a process of the release that wrote a format, and of this one. */
+export const releases = (format = 1) => ({
+  old: (job: Job, context: TestContext) => processOf(oldPrograms[format - 1]!, job, context),
   current: (job: Job, context: TestContext) =>
     processOf(join(import.meta.dirname, "fixtures/agedProcess.ts"), job, context)
 })

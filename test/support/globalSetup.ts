@@ -10,7 +10,7 @@ import { promisify } from "node:util"
 import type { TestProject } from "vitest/node"
 import { emitDeclarations } from "./declarations.ts"
 import { needsOf } from "./needs.ts"
-import { unpackOldRelease } from "./oldRelease.ts"
+import { unpackOldReleases } from "./oldRelease.ts"
 
 const buildPage = () => promisify(execFile)(process.execPath, [join(import.meta.dirname, "../../scripts/buildPage.js")])
 
@@ -38,17 +38,17 @@ export default async (project: TestProject) => {
   const declarations = mkdtempSync(resolve(".tmp/declarations-"))
   process.env.SWITCHYARD_TEST_DECLARATIONS = declarations
 
-  let oldProgram: string | undefined
+  let oldPrograms: Array<string> = []
   const makeBundles = async () => {
     const { prebuild } = await import("./prebuilt.ts")
-    await prebuild(bundles, oldProgram ? [oldProgram] : [])
+    await prebuild(bundles, oldPrograms)
   }
 
   const prepare = async (files: ReadonlyArray<string>) => {
     const needs = needsOf(files)
-    if (needs.has("oldRelease")) {
-      oldProgram ??= unpackOldRelease(join(folder, "old-release"))
-      if (oldProgram) process.env.SWITCHYARD_TEST_OLD_PROGRAM = oldProgram
+    if (needs.has("oldRelease") && oldPrograms.length === 0) {
+      oldPrograms = unpackOldReleases(join(folder, "old-releases"))
+      process.env.SWITCHYARD_TEST_OLD_PROGRAMS = JSON.stringify(oldPrograms)
     }
     const build = async () => {
       // The inspector's page is written into src, which must hold still while other tests copy it.

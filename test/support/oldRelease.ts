@@ -1,4 +1,4 @@
-/** The release that wrote format 1, from this repository's history. */
+/** The releases that wrote the earlier formats, from this repository's history. */
 import { execFileSync, spawnSync } from "node:child_process"
 import { copyFileSync, mkdirSync, symlinkSync } from "node:fs"
 import { join } from "node:path"
@@ -6,14 +6,16 @@ import { join } from "node:path"
 const root = join(import.meta.dirname, "../..")
 const fixtures = "test/durable/fixtures"
 
-export const oldCommit = "d997bb7"
+/** The last commit of each format, from format 1 on. */
+export const oldCommits = ["d997bb7", "de2476b"]
 
-/** Unpacks the release, and gives the path of agedProcess.ts in it. A shallow checkout may lack the commit. */
-export const unpackOldRelease = (folder: string): string | undefined => {
-  if (spawnSync("git", ["cat-file", "-e", `${oldCommit}^{commit}`], { cwd: root }).status !== 0) return undefined
-  mkdirSync(folder)
+const hasCommit = (commit: string) =>
+  spawnSync("git", ["cat-file", "-e", `${commit}^{commit}`], { cwd: root }).status === 0
+
+const unpack = (commit: string, folder: string): string => {
+  mkdirSync(folder, { recursive: true })
   const archive = join(folder, "source.tar")
-  execFileSync("git", ["archive", "--output", archive, oldCommit, "package.json", "src", fixtures], { cwd: root })
+  execFileSync("git", ["archive", "--output", archive, commit, "package.json", "src", fixtures], { cwd: root })
   execFileSync("tar", ["-xf", archive, "-C", folder])
   symlinkSync(join(root, "node_modules"), join(folder, "node_modules"))
   for (const name of ["aged.ts", "agedProcess.ts"]) {
@@ -21,3 +23,7 @@ export const unpackOldRelease = (folder: string): string | undefined => {
   }
   return join(folder, fixtures, "agedProcess.ts")
 }
+
+/** Unpacks the releases, and gives the path of agedProcess.ts in each. A shallow checkout may lack the commits. */
+export const unpackOldReleases = (folder: string): Array<string> =>
+  oldCommits.every(hasCommit) ? oldCommits.map((commit) => unpack(commit, join(folder, commit))) : []

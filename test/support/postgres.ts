@@ -14,12 +14,18 @@ const initdb = findProgram("initdb")
 /** Whether PostgreSQL's server is installed. Without it, its tests skip and say so. */
 export const hasPostgres = initdb !== undefined
 
+/** The major version of the server. To try another, put its programs first on the PATH. */
+export const postgresVersion = hasPostgres
+  ? Number(/\d+/.exec(execFileSync(initdb, ["--version"], { encoding: "utf8" })))
+  : 0
+
 /** The password in every URL. The clusters trust loopback, so it is only there to be kept out of messages. */
 export const password = "s3cret-Pa55"
 
 export interface Postgres {
   /** Makes a database, and gives its URL. It is empty, or a copy of the one at `original`, which must not be in use. */
   readonly database: (original?: string) => Promise<string>
+  readonly urlOf: (database: string) => string
   /** Runs SQL on a connection of its own, and gives its rows as psql prints them. */
   readonly query: (url: string, sql: string) => Promise<string>
   /** A database as SQL, without the rows of the tables that match `emptied`. */
@@ -63,15 +69,20 @@ export const makeTemplate = async (): Promise<void> => {
 /** Whether the server with this process id takes connections, by what it wrote in its lock file. */
 const isReady = async (data: string, pid: number | undefined) => {
   const lines = (await readFile(join(data, "postmaster.pid"), "utf8").catch(() => "")).split("\n")
-  return lines[0] === String(pid) && lines[7]?.trim() === "ready"
+  return lines[0] === String(pid) && ["ready", "standby"].includes(lines[7]?.trim() ?? "")
 }
 
-/** Starts a throw-away cluster on loopback. `settings` are as in postgresql.conf, such as `fsync=off`. */
-export const startPostgres = async (settings: ReadonlyArray<string> = []): Promise<Postgres> => {
+/**
+ * Starts a throw-away cluster on loopback. `settings` are as in postgresql.conf, such as `fsync=off`. With the URL of a
+ * `primary`, it is a streaming standby of that.
+ */
+export const startPostgres = async (settings: ReadonlyArray<string> = [], primary?: string): Promise<Postgres> => {
   const { data, exec, folder, options } = serverFolder()
   const run = (program: string, ...args: Array<string>) => exec(programAt(program), ...args)
   const template = process.env.SWITCHYARD_TEST_CLUSTER
-  await (template ? exec("cp", "-Rp", template, data) : run("initdb", "-D", data, ...initdbFlags))
+  if (primary)
+    await run("pg_basebackup", "-d", primary, "-D", data, "-R", "--checkpoint=fast", "--no-sync", "--no-manifest")
+  else await (template ? exec("cp", "-Rp", template, data) : run("initdb", "-D", data, ...initdbFlags))
 
   const port = await freePort()
   const log = join(folder, "log")
@@ -102,8 +113,7 @@ export const startPostgres = async (settings: ReadonlyArray<string> = []): Promi
   await start()
 
   // Copying files takes a quarter of the work, but needs a checkpoint. Before version 15 there was no other way.
-  const canChoose = Number(await readFile(join(data, "PG_VERSION"), "utf8")) >= 15
-  const strategy = canChoose && settings.includes("fsync=off") ? "STRATEGY FILE_COPY" : ""
+  const strategy = postgresVersion >= 15 && settings.includes("fsync=off") ? "STRATEGY FILE_COPY" : ""
   let databases = 0
   return {
     database: async (original) => {
@@ -112,6 +122,7 @@ export const startPostgres = async (settings: ReadonlyArray<string> = []): Promi
       await simpleQuery(urlOf("postgres"), `CREATE DATABASE ${name} TEMPLATE ${source} ${strategy}`)
       return urlOf(name)
     },
+    urlOf,
     query: simpleQuery,
     dump: async (url, ...emptied) =>
       (await run("pg_dump", "--inserts", "--no-owner", ...emptied.map((it) => `--exclude-table-data=${it}`), url))

@@ -13,6 +13,8 @@ export interface Proxy {
   readonly url: string
   /** Adds this many milliseconds to each round trip from now on. */
   readonly delay: (millis: number) => void
+  /** Sends new connections to the server in another URL. Those that are open stay where they are. */
+  readonly pointTo: (url: string) => void
   /** Resets the open connections. New ones work. */
   readonly cut: () => void
   /** Resets the open connections, and every new one until `resume`. */
@@ -70,10 +72,15 @@ interface Link {
 const endsAnswer = (chunk: Buffer): boolean =>
   chunk.toString("latin1", chunk.length - 6, chunk.length - 1) === "Z\0\0\0\x05"
 
-/** Starts a proxy for the loopback server in a PostgreSQL URL. */
-export const startProxy = async (url: string): Promise<Proxy> => {
+const targetOf = (url: string): URL => {
   const target = new URL(url)
   if (target.hostname !== "127.0.0.1") throw new RangeError("The proxy is only for a server on 127.0.0.1")
+  return target
+}
+
+/** Starts a proxy for the loopback server in a PostgreSQL URL. */
+export const startProxy = async (url: string): Promise<Proxy> => {
+  let target = targetOf(url)
   const links = new Set<Link>()
   let mode: "open" | "refusing" | "stalled" = "open"
   let addedMillis = 0
@@ -161,6 +168,9 @@ export const startProxy = async (url: string): Promise<Proxy> => {
     url: own.href,
     delay: (millis) => {
       addedMillis = millis
+    },
+    pointTo: (other) => {
+      target = targetOf(other)
     },
     cut,
     refuse: () => {

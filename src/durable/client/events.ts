@@ -61,7 +61,7 @@ export const makeEvents = (parts: ClientParts): Events => {
 
   const cancel: Events["cancel"] = Effect.fnUntraced(function* (run) {
     const row = yield* getRow(parts, run)
-    if (row.ended_at !== null) return false
+    if (row.ended_at !== null) return yield* Effect.as(parts.guard(store.confirm), false)
     const entry = JSON.stringify({ at: clock.currentTimeMillisUnsafe(), cancel: true } satisfies Event)
     return yield* post(row, entry, true)
   })

@@ -75,7 +75,9 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
   })
 
   const repair: Repairs["repair"] = Effect.fnUntraced(function* (run, action) {
-    const { lastRow, reopens, subject } = yield* read(run, action)
+    // A refusal may be due to this same repair, made before and never confirmed.
+    const checked = Effect.tapErrorTag(read(run, action), "RepairRefused", () => guard(store.confirm))
+    const { lastRow, reopens, subject } = yield* checked
     const { row } = subject
     const now = clock.currentTimeMillisUnsafe()
     const voids = voidsOf(subject, action).map(({ n }) => n)

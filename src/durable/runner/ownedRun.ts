@@ -1,8 +1,9 @@
-/** The stored side of a run that this runner has taken. Every write names its epoch, and is tried until it is stored. */
+/** The stored side of a run that this runner has taken. Every write has its fence, and is tried until it is stored. */
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Semaphore from "effect/Semaphore"
 import { type Explain, isRefusal } from "../store/failures.ts"
+import { type Fence, markOf } from "../store/fence.ts"
 import type { Change, JournalRow, RunRow, Write, Written } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
 import { makeWarner, pauseAfter } from "./retrying.ts"
@@ -20,6 +21,12 @@ export interface Patience {
 /** A run's row may be locked for this many milliseconds before that is worth a warning. */
 const briefLock = 2000
 
+/** How many entries a fence names at most. It takes more than one only where commits overlap, as in a fan-out. */
+const mostMarks = 16
+
+/** What is stored, once it has a fence. */
+type Content = Omit<Write, "fence">
+
 /** A run as a log names it. */
 export const describeRun = ({ id, workflow }: Pick<RunRow, "id" | "workflow">): string =>
   `The run ${id} of ${JSON.stringify(workflow)}`
@@ -29,6 +36,8 @@ export class OwnedRun {
   readonly row: RunRow
   /** What the run's row says, as far as this runner has changed it. */
   current: Change
+  /** What the next write requires of the database. */
+  fence: Fence
   isLost = false
   /** A write that gives the run up is on its way, so its row may no longer name this runner. */
   isReleasing = false
@@ -43,6 +52,7 @@ export class OwnedRun {
     this.store = store
     this.explain = explain
     this.row = row
+    this.fence = { run: row.seq, id: row.id, epoch: row.epoch, owner: row.owner!, entries: [], event: undefined }
     this.current = {
       state: row.state,
       ended_at: row.ended_at,
@@ -63,12 +73,11 @@ export class OwnedRun {
 
   /** Stores rows of the journal, and with them a change to the run's own row. Changes are stored in turn. */
   save(rows: ReadonlyArray<JournalRow>, update: Partial<Change> | undefined, patience: Patience): Effect.Effect<Saved> {
-    const { epoch, seq: run } = this.row
-    if (update === undefined) return this.writeUntilStored({ run, epoch, rows }, patience)
+    if (update === undefined) return this.writeUntilStored({ rows }, patience)
     const changed = Effect.suspend(() => {
       this.isReleasing ||= update.released === 1
       const change = { ...this.current, ...update }
-      return Effect.map(this.writeUntilStored({ run, epoch, rows, change }, patience), (saved) => {
+      return Effect.map(this.writeUntilStored({ rows, change }, patience), (saved) => {
         if (saved === "Stored") this.current = change
         return saved
       })
@@ -94,9 +103,61 @@ export class OwnedRun {
     })
   }
 
-  private writeUntilStored(write: Write, patience: Patience): Effect.Effect<Saved> {
+  /** Notes an entry that was stored within a fence, and so after all that the fence names. */
+  noteEntry(passed: Fence, n: number): void {
+    const { entries, event } = this.fence
+    const others = entries.filter((each) => each !== n && !passed.entries.includes(each))
+    this.fence = {
+      ...this.fence,
+      entries: [...others, n].slice(-mostMarks),
+      event: event === passed.event ? undefined : event
+    }
+  }
+
+  /** Reads the texts of the run's events after the first `seen`. */
+  eventsAfter(seen: number): Effect.Effect<ReadonlyArray<string>, unknown> {
+    return Effect.map(this.store.events({ run: this.row.seq, seen }), (texts) => {
+      const last = seen + texts.length
+      // Those that the run had when it was taken are there as long as its epoch is.
+      if (texts.length > 0 && last > this.row.events) this.fence = { ...this.fence, event: markOf(last, texts.at(-1)!) }
+      return texts
+    })
+  }
+
+  /** Logs why this runner no longer has the run. */
+  get logLoss(): Effect.Effect<void> {
+    const { epoch, id, seq } = this.row
+    const run = describeRun(this.row)
+    const takenOver = Effect.logWarning(`${run} has been taken over, and goes on elsewhere`)
+    const wentBack = "as the database has gone back in time by a failover or a restore"
+    return Effect.matchEffect(this.store.row(id), {
+      onFailure: () => takenOver,
+      onSuccess: (row) => {
+        if (row?.seq !== seq) {
+          const unless = "unless another runner has ended it and it was pruned"
+          return Effect.logError(
+            `${run} has vanished, and its work is stopped and not undone. It is lost, ${wentBack}, ${unless}`
+          )
+        }
+        if (row.epoch > epoch) return takenOver
+        return Effect.logError(`${run} has lost its latest progress, ${wentBack}. It goes on from what is stored`)
+      }
+    })
+  }
+
+  private write(content: Content): Effect.Effect<Result.Result<Written, unknown>> {
+    const { fence } = this
+    const written = Effect.map(this.store.write({ fence, ...content }), (written) => {
+      const last = written === "Stored" ? content.rows.findLast(({ entry }) => entry !== null) : undefined
+      if (last !== undefined) this.noteEntry(fence, last.n)
+      return written
+    })
+    return Effect.result(written)
+  }
+
+  private writeUntilStored(write: Content, patience: Patience): Effect.Effect<Saved> {
     if (this.isLost) return Effect.succeed("Lost")
-    return Effect.flatMap(Effect.result(this.store.write(write)), (first) =>
+    return Effect.flatMap(this.write(write), (first) =>
       Result.isSuccess(first) && first.success === "Stored"
         ? Effect.succeed("Stored")
         : this.retry(write, patience, first)
@@ -104,15 +165,16 @@ export class OwnedRun {
   }
 
   // A write that ends or holds a run raises its epoch. So if its answer was lost, its repeat seems to come too late.
-  private isInRow({ change, epoch }: Write, { isUnwanted = () => false }: Patience): Effect.Effect<boolean> {
+  private isInRow({ change }: Content, { isUnwanted = () => false }: Patience): Effect.Effect<boolean> {
     if (change?.released !== 1 || (change.ended_at === null && change.hold === null)) return Effect.succeed(false)
+    const confirmed = Effect.tap(this.store.find(this.row.id), this.store.confirm)
     return Effect.map(
-      this.untilDone("be read", this.store.find(this.row.id), isUnwanted),
-      (row) => row?.epoch === epoch + 1 && row.ended_at === change.ended_at && row.hold === change.hold
+      this.untilDone("be read", confirmed, isUnwanted),
+      (row) => row?.epoch === this.row.epoch + 1 && row.ended_at === change.ended_at && row.hold === change.hold
     )
   }
 
-  private retry(write: Write, patience: Patience, first: Result.Result<Written, unknown>): Effect.Effect<Saved> {
+  private retry(write: Content, patience: Patience, first: Result.Result<Written, unknown>): Effect.Effect<Saved> {
     return Effect.gen({ self: this }, function* () {
       const warn = makeWarner()
       const waits = `${describeRun(this.row)} waits to store its progress, and will go on.`
@@ -136,7 +198,7 @@ export class OwnedRun {
         }
         yield* pauseAfter(failures)
         if (this.isLost || patience.isUnwanted?.()) return "Lost"
-        result = yield* Effect.result(this.store.write(write))
+        result = yield* this.write(write)
       }
     })
   }

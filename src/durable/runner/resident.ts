@@ -14,7 +14,7 @@ import { type Change, type JournalRow, outcomeRow, requestRow, type RunRow, queu
 import { logFailedRun } from "./failureLog.ts"
 import { crashLoop, lackingDefinition, putOnHold } from "./holds.ts"
 import { superviseWaits } from "./idling.ts"
-import { describeRun, OwnedRun } from "./ownedRun.ts"
+import { OwnedRun } from "./ownedRun.ts"
 import type { Ticket } from "./slots.ts"
 import { RunHost } from "./runHost.ts"
 import { Caller, type Workplace } from "./workplace.ts"
@@ -116,7 +116,7 @@ export class Resident {
         ? this.load()
         : Effect.sync(() => new RunJournal([{ n: requestRow, name: "", began: null, entry: request }]))
     const executed = Effect.flatMap(loaded, (journal) => {
-      if (run.isLost) return this.warnOfTakeover()
+      if (run.isLost) return run.logLoss
       if (journal === undefined || this.isStopping) return this.giveUp({ due_at: run.row.started_at })
       return this.replay(definition, journal)
     })
@@ -128,24 +128,17 @@ export class Resident {
 
   private load(): Effect.Effect<RunJournal | undefined> {
     const { run, workplace } = this
-    const { epoch, events, id, seq } = run.row
-    const both = Effect.all([
-      workplace.store.journal(run.row),
-      events === 0 ? Effect.succeed([]) : workplace.store.events({ run: seq, seen: 0 })
-    ])
+    const { epoch, events, id, owner, seq } = run.row
+    const both = Effect.all([workplace.store.journal(run.row), events === 0 ? Effect.succeed([]) : run.eventsAfter(0)])
     // A read that came late may hold a later owner's entries. A call begun from those is one that the later owner is
     // sure nobody began, and would never undo.
     const checkOwner = Effect.map(workplace.store.row(id), (row) => {
-      if (row?.epoch !== epoch) this.lose()
+      if (row?.epoch !== epoch || row.owner !== owner || row.seq !== seq) this.lose()
     })
     return Effect.map(
       run.untilDone("be read", Effect.tap(both, checkOwner), () => this.isStopping),
       (read) => read && new RunJournal(...read)
     )
-  }
-
-  private warnOfTakeover(): Effect.Effect<void> {
-    return Effect.logWarning(`${describeRun(this.run.row)} has been taken over, and goes on elsewhere`)
   }
 
   private giveUp(update: Partial<Change>): Effect.Effect<void> {
@@ -269,7 +262,7 @@ export class Resident {
     const { run } = this
     const { journal, refusal, session } = host
     if (run.current.released === 1) return Effect.void
-    if (run.isLost) return this.warnOfTakeover()
+    if (run.isLost) return run.logLoss
     if (refusal !== undefined) {
       return putOnHold(run, { reason: "Unwritable", message: `its progress is refused. ${refusal}` }, { in_doubt: 1 })
     }

@@ -203,7 +203,7 @@ export class RunHost implements Host, Caller {
 
   transact(name: string, call: Task<Done>): Task<Done | undefined> {
     const { run, session } = this
-    const row = { run: run.row.seq, epoch: run.row.epoch, n: this.journal.numberOf(name), name }
+    const row = { n: this.journal.numberOf(name), name }
     // A row that says it began would conflict with its entry, in a transaction that keeps to one snapshot.
     this.calls.get(name)!.hasRow = true
     return Effect.tap(
@@ -220,7 +220,7 @@ export class RunHost implements Host, Caller {
   get readEvents(): Effect.Effect<void> {
     return Effect.suspend(() => {
       const seen = this.journal.events.length
-      const query = this.workplace.store.events({ run: this.run.row.seq, seen })
+      const query = this.run.eventsAfter(seen)
       return Effect.map(
         this.run.untilDone("read its events", query, () => this.session.isAborted),
         (texts) => this.session.noteEvents(this.journal.addEvents(seen, texts ?? []))

@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
 import { type Name, pathIn } from "../replay/entries.ts"
-import { codeOf, isConflict, isContention, isRefusal } from "../store/failures.ts"
+import { codeOf, isConflict, isContention, isDiskTrouble, isRefusal } from "../store/failures.ts"
 import type { CallRow, Done } from "../store/stepTransactions.ts"
 import { describeRun, type OwnedRun } from "./ownedRun.ts"
 import { makeWarner, pauseAfter } from "./retrying.ts"
@@ -38,24 +38,34 @@ export const commitCall: (
     })
 
   for (let failures = 0, tries = 0; !isUnwanted(); failures++) {
-    const tried = yield* store.stepTransactions.run(row, call)
-    if (tried._tag === "Committed") return tried.done
+    const { fence } = run
+    const committed = (done: Done): Done => {
+      run.noteEntry(fence, row.n)
+      return done
+    }
+    const tried = yield* store.stepTransactions.run(fence, row, call)
+    if (tried._tag === "Committed") return committed(tried.done)
+    if (tried._tag === "Lost") {
+      run.isLost = true
+      return undefined
+    }
     if (tried._tag === "Failed") return yield* Effect.failCause(tried.cause)
     const error = Cause.squash(tried.cause)
 
     if (tried._tag === "InDoubt") {
       const settled = yield* run.untilDone(
         "learn whether a step has committed",
-        store.stepTransactions.settle(row),
+        store.stepTransactions.settle(fence, row),
         isUnwanted
       )
-      if (settled === "Stored") return tried.done
+      if (settled === "Stored") return committed(tried.done)
       run.isLost ||= settled === "Lost"
       if (settled !== "Absent") return undefined
       if (isOwnDoing(error)) return yield* Effect.failCause(tried.cause)
     }
 
-    if (tried._tag !== "NotBegun") {
+    if (isDiskTrouble(error) && tried._tag !== "CutOff") yield* warnOf("could not store", error)
+    else if (tried._tag !== "Postponed") {
       tries++
       if (tries >= (isConflict(error) ? mostConflicts : mostTries)) return yield* Effect.failCause(tried.cause)
       yield* warnOf("lost", error)

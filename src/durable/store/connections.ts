@@ -39,6 +39,33 @@ const transactionOn = <A, E>(
     return Effect.setContext(sql.withTransaction(inside), Context.makeUnsafe(services))
   })
 
+/** How many connections a client may have, and how many of them are idle. One that does not say has one. */
+export const poolOf = (sql: SqlClient): Effect.Effect<{ readonly max: number; readonly idle: number }> =>
+  (sql as { readonly poolStats?: ReturnType<typeof poolOf> }).poolStats ?? Effect.succeed({ max: 1, idle: 0 })
+
+const statementMethods = [
+  "execute",
+  "executeRaw",
+  "executeValues",
+  "executeUnprepared",
+  "executeValuesUnprepared",
+  "executeBatch"
+]
+
+/** The same connection, which tells of each statement's error, whatever the statement's caller makes of it. */
+const observed = (connection: Connection, onError: (error: SqlError) => void): Connection => {
+  const overrides = statementMethods.flatMap((name) => {
+    const method = Reflect.get(connection, name) as
+      | ((...args: Array<unknown>) => Effect.Effect<unknown, SqlError>)
+      | undefined
+    if (method === undefined) return []
+    const value = (...args: Array<unknown>) =>
+      Effect.tapError(method.apply(connection, args), (error) => Effect.sync(() => onError(error)))
+    return [[name, { value }] as const]
+  })
+  return Object.create(connection, Object.fromEntries(overrides)) as Connection
+}
+
 /** One connection, which nothing else uses until it is released. */
 export interface Held {
   readonly connection: Connection
@@ -50,8 +77,14 @@ export interface Held {
   readonly drop: (millis: number) => void
   /** Drops the connection after so many milliseconds, in place of any earlier limit. `Infinity` sets none. */
   readonly dropAfter: (millis: number) => void
-  /** Runs work in a transaction of the client's own kind, so that its `withTransaction` and `afterCommit` work inside. */
-  readonly transaction: <A, E>(work: Effect.Effect<A, E>) => Effect.Effect<A, E | SqlError>
+  /**
+   * Runs work in a transaction of the client's own kind, so that its `withTransaction` and `afterCommit` work inside.
+   * `onError` is told of each statement in it that fails.
+   */
+  readonly transaction: <A, E>(
+    work: Effect.Effect<A, E>,
+    onError?: (error: SqlError) => void
+  ) => Effect.Effect<A, E | SqlError>
 }
 
 /** Takes a connection from the client for as long as the scope lasts, and waits for one no longer than `patience`. */
@@ -79,9 +112,9 @@ export const hold: (sql: SqlClient, patience: number) => Effect.Effect<Held, Sql
     yield* Scope.addFinalizer(scope, stopTimer)
     yield* Effect.addFinalizer(() => stopTimer)
 
-    const transaction: Held["transaction"] = (work) =>
+    const transaction: Held["transaction"] = (work, onError) =>
       Effect.catchCauseIf(
-        transactionOn(sql, connection, work),
+        transactionOn(sql, onError ? observed(connection, onError) : connection, work),
         () => silence !== undefined,
         () => Effect.fail(silence!)
       )

@@ -40,6 +40,12 @@ export interface Database {
    * right under any isolation level, and must itself ask for `flushedCommit`.
    */
   readonly commitPrepared?: <A>(statement: Statement<A>, bytes: number) => Query<ReadonlyArray<A>>
+  /**
+   * Waits until all that is visible is as durable as a first commit. A commit that was given up while it waited for a
+   * synchronous standby is visible, and would be lost by a failover. So this comes before any answer which says that a
+   * change is stored, and rests only on a read. `commit` sees to it by itself.
+   */
+  readonly confirm: Query<void>
   /** Commits work whose later statements depend on its earlier ones. `long` work, a migration, has no deadline. */
   readonly transaction: <A, E>(
     work: Effect.Effect<A, E>,

@@ -5,9 +5,9 @@ import { isSqlError } from "effect/sql/SqlError"
 import { isOwnError } from "../../base/tags.ts"
 import { StoreError } from "../errors.ts"
 
-/** Whether no other statement would have fared better: the database could not be reached, or would not let us in. */
+/** Whether no other statement would have fared better: the database is out of reach, shuts us out, or is read-only. */
 export const isOutage = (error: unknown): boolean =>
-  isSqlError(error) && ["ConnectionError", "AuthenticationError"].includes(error.reason._tag)
+  isSqlError(error) && (["ConnectionError", "AuthenticationError"].includes(error.reason._tag) || isReadOnly(error))
 
 /** Whether a statement gave up waiting for a lock, or ran out of time. */
 export const isContention = (error: unknown): boolean =>
@@ -21,6 +21,23 @@ export const isConflict = (error: unknown): boolean =>
 export const codeOf = (error: unknown): string =>
   isSqlError(error) ? String(Object(error.reason.cause).code ?? "") : ""
 
+/** SQLite's primary code for an error, if it is one of SQLite's. */
+const sqliteCodeOf = (error: unknown): number | undefined => {
+  const errcode: unknown = isSqlError(error) ? Object(error.reason.cause).errcode : undefined
+  return typeof errcode === "number" ? errcode & 0xff : undefined
+}
+
+/** Whether PostgreSQL refused a write in a transaction that is read-only, as every one on a standby is. */
+export const isReadOnly = (error: unknown): boolean => codeOf(error) === "25006"
+
+/** PostgreSQL's codes for a disk that is full and one that fails. SQLite's for a read-only file, and for those two. */
+const diskStates = ["53100", "58030"]
+const diskCodes = [8, 13, 10]
+
+/** Whether the database's disk takes no writes for now, which is no fault of the statement's. */
+export const isDiskTrouble = (error: unknown): boolean =>
+  diskStates.includes(codeOf(error)) || diskCodes.includes(sqliteCodeOf(error) ?? 0)
+
 /** PostgreSQL's classes for bad data, a broken constraint, a passed limit and a trigger's own error. */
 const refusingStates = /^(22|23|54|P0)/
 
@@ -30,9 +47,8 @@ const refusingCodes = [18, 19]
 /** Whether the database refused what a write holds, so that waiting is unlikely to help. */
 export const isRefusal = (error: unknown): boolean => {
   if (!isSqlError(error)) return true
-  const { code, errcode } = Object(error.reason.cause) as { readonly code?: unknown; readonly errcode?: unknown }
-  if (typeof errcode === "number") return refusingCodes.includes(errcode & 0xff)
-  return typeof code === "string" && refusingStates.test(code)
+  const sqliteCode = sqliteCodeOf(error)
+  return sqliteCode === undefined ? refusingStates.test(codeOf(error)) : refusingCodes.includes(sqliteCode)
 }
 
 const messagesOf = (error: unknown, depth: number = 0): Array<string> => {

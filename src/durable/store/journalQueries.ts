@@ -1,9 +1,10 @@
 /** Reading journals and events: the only queries that touch payloads. */
 import * as Effect from "effect/Effect"
-import type { Fragment } from "effect/sql/Statement"
+import type { Fragment, Statement } from "effect/sql/Statement"
+import { StoreError } from "../errors.ts"
 import type { Database, Query } from "./database.ts"
 import { unpackName, unpackRow } from "./packing.ts"
-import { type JournalRow, outcomeRow, requestRow } from "./rows.ts"
+import { type JournalRow, knownRevision, outcomeRow, requestRow } from "./rows.ts"
 import { numbers } from "./runQueries.ts"
 
 /** The queries. */
@@ -28,6 +29,12 @@ export interface JournalQueries {
 const pieceBytes = 8 << 20
 
 type Row = JournalRow & { readonly run: number; readonly long_size?: number | null }
+
+const laterRevision = (): StoreError =>
+  new StoreError({
+    reason: "NewerFormat",
+    message: "A later release has stored this run in a way that this one cannot read: upgrade effect-switchyard"
+  })
 
 const groupedBy = <A>(
   runs: ReadonlyArray<number>,
@@ -63,16 +70,28 @@ export const journalQueries = (database: Database): JournalQueries => {
     return pieces.map(({ piece }) => decoder.decode(piece, { stream: true })).join("")
   })
 
-  const select = Effect.fnUntraced(function* (name: "journal" | "events", condition: Fragment, bytes?: number) {
+  const select = Effect.fnUntraced(function* (
+    name: "journal" | "events",
+    condition: Fragment,
+    bytes?: number,
+    checks: ReadonlyArray<Statement<unknown>> = []
+  ) {
     const columns = sql.literal(name === "journal" ? "run, n, name, began_at AS began" : "run, number AS n")
-    const [rows] = yield* read(
-      [sql<Row>`SELECT ${columns}, ${entryColumns} FROM ${table(name)} WHERE ${condition} ORDER BY run, n`],
+    const [rows, ...failed] = yield* read(
+      [sql<Row>`SELECT ${columns}, ${entryColumns} FROM ${table(name)} WHERE ${condition} ORDER BY run, n`, ...checks],
       bytes
     )
+    if (failed.some(({ length }) => length > 0)) return yield* Effect.die(laterRevision())
     const whole: Array<Row> = []
     for (const row of rows) whole.push(row.long_size ? { ...row, entry: yield* inPieces(name, row) } : row)
     return name === "journal" ? whole.map(unpackRow) : whole
   })
+
+  // A runner never takes a run of a later revision, so only a client has to check.
+  const selectOf = (run: number, condition: Fragment): Query<ReadonlyArray<Row>> =>
+    select("journal", sql`run = ${run} AND ${condition}`, undefined, [
+      sql`SELECT 1 FROM ${table("runs")} WHERE seq = ${run} AND revision > ${knownRevision}`
+    ])
 
   // One run is by far the most common case, and a statement with no list in it stays prepared.
   const ofRuns = (runs: ReadonlyArray<number>): Fragment =>
@@ -83,9 +102,9 @@ export const journalQueries = (database: Database): JournalQueries => {
       Effect.map(select("journal", sql`${ofRuns(runs)} AND n >= ${requestRow}`, bytes), (rows) =>
         groupedBy(runs, rows, (row) => row)
       ),
-    history: (run) => select("journal", sql`run = ${run} AND n <> ${requestRow}`),
+    history: (run) => selectOf(run, sql`n <> ${requestRow}`),
     ends: (run) =>
-      Effect.map(select("journal", sql`run = ${run} AND n <= ${requestRow}`), (rows) => {
+      Effect.map(selectOf(run, sql`n <= ${requestRow}`), (rows) => {
         const textAt = (n: number): string | undefined => rows.find((row) => row.n === n)?.entry ?? undefined
         return { request: textAt(requestRow), outcome: textAt(outcomeRow) }
       }),

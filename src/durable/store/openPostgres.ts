@@ -8,6 +8,7 @@ import { hasOldRunner } from "./oldRunners.ts"
 import { postgresDatabase } from "./postgresDatabase.ts"
 import { needsUpgrade, prepare, storedLayout } from "./prepare.ts"
 import { format } from "./schema.ts"
+import { catchUpSequence } from "./sequence.ts"
 
 /** How to open a database. */
 export interface Opening {
@@ -32,7 +33,7 @@ interface Settings {
 const refuse = (message: string): StoreError => new StoreError({ reason: "Unavailable", message })
 
 const readSettings = (sql: SqlClient, { deadline, label }: Opening): Effect.Effect<Settings, SqlError> => {
-  const { read } = postgresDatabase(sql, { label, schema: "", version: 0 }, deadline)
+  const { read } = postgresDatabase(sql, { label, schema: "", version: 0, needsPrimary: false }, deadline)
   const settings = sql<Settings>`SELECT current_schema()::text AS schema,
     current_setting('server_version_num')::int AS version, current_setting('server_encoding') AS encoding,
     pg_is_in_recovery() AS is_standby, current_setting('transaction_read_only') = 'on' AS is_read_only`
@@ -105,7 +106,11 @@ export const openPostgres: (sql: SqlClient, opening: Opening) => Effect.Effect<D
       )
     }
     const { label } = opening
-    const database = postgresDatabase(sql, { label, schema, version: settings.version }, deadline)
+    const database = postgresDatabase(
+      sql,
+      { label, schema, version: settings.version, needsPrimary: role === "runner" },
+      deadline
+    )
     const readOnly = role === "runner" ? whyReadOnly(settings) : undefined
     if (readOnly !== undefined) return yield* refuse(`A runner cannot write to ${label}, as ${readOnly}`)
 
@@ -114,5 +119,6 @@ export const openPostgres: (sql: SqlClient, opening: Opening) => Effect.Effect<D
     if (needsUpgrade(stored)) yield* migrate(database, settings)
     else if (stored!.format > format) yield* prepare(database, (migration) => migration)
     if (role === "runner") yield* checkPrivileges(database)
+    if (whyReadOnly(settings) === undefined) yield* catchUpSequence(database)
     return database
   })

@@ -1,4 +1,5 @@
 /** What the store's rows hold. Times are milliseconds since the epoch, and every text of a user's is JSON. */
+import type { Fence } from "./fence.ts"
 
 /** Where a run stands. */
 export type State = "running" | "waiting" | "succeeded" | "failed" | "cancelled"
@@ -8,6 +9,9 @@ export const states: ReadonlyArray<State> = ["running", "waiting", "succeeded", 
 
 /** How many shards the runs are spread over. Shards are numbered from 1. */
 export const shardCount = 64
+
+/** A run whose `revision` is higher was stored by a later release, in a way that this one cannot read. */
+export const knownRevision = 0
 
 /** Why a run is held. */
 export type HoldReason = "Definition" | "Unreadable" | "Defect" | "CrashLoop" | "Unwritable" | "AfterSuccess"
@@ -145,11 +149,10 @@ export interface Change extends Pick<
 
 /** What an owner stores for a run, all or nothing. Storing it twice is the same as once. */
 export interface Write {
-  readonly run: number
-  readonly epoch: number
+  readonly fence: Fence
   readonly rows: ReadonlyArray<JournalRow>
   readonly change?: Change | undefined
 }
 
-/** `Lost`: the run's epoch has moved on. `Locked`: another transaction has its row, so try again. */
+/** `Lost`: its fence no longer holds. `Locked`: another transaction has its row, so try again. */
 export type Written = "Stored" | "Lost" | "Locked"

@@ -40,6 +40,7 @@ const named = (sql: SqlClient, label: string): Omit<Database, "read" | "commit" 
   label,
   deadline: sqlitePatience,
   schema: "main",
+  confirm: Effect.void,
   table: (name) => sql.literal(`switchyard_${name}`)
 })
 

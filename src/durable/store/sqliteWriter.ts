@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Database } from "./database.ts"
+import { isIntact } from "./fence.ts"
 import { type NewRun, newRunColumns, requestRow, type Write, type Written } from "./rows.ts"
 import { changeAssignments, changeColumns, onJournalConflict, type Writer } from "./writer.ts"
 
@@ -12,8 +13,6 @@ const insertRun = `INSERT INTO switchyard_runs (${newFields.join(", ")})
 
 const insertTags = `INSERT INTO switchyard_tags (run, started_at, name, value) SELECT ?, ?, key, value FROM json_each(?)`
 
-const hasEpoch = "SELECT 1 FROM switchyard_runs WHERE seq = ? AND epoch = ?"
-
 const insertRow = `INSERT INTO switchyard_journal AS j (run, n, name, began_at, entry) VALUES (?, ?, ?, ?, ?)
   ${onJournalConflict}`
 
@@ -23,7 +22,8 @@ const changeRun = `UPDATE switchyard_runs AS r SET ${changeAssignments}
   FROM (SELECT ${changeFields.map((field) => `? AS ${field}`).join(", ")}) AS c WHERE r.seq = ?`
 
 /** The writer for a SQLite database. */
-export const sqliteWriter = ({ sql, transaction }: Database): Writer => {
+export const sqliteWriter = (database: Database): Writer => {
+  const { sql, transaction } = database
   const insert = Effect.fnUntraced(function* (run: NewRun) {
     const values = newFields.map((field) => run[field])
     const [inserted] = yield* sql.unsafe<{ readonly seq: number }>(insertRun, values)
@@ -33,8 +33,9 @@ export const sqliteWriter = ({ sql, transaction }: Database): Writer => {
     return inserted.seq
   })
 
-  const write = Effect.fnUntraced(function* ({ change, epoch, rows, run }: Write): Effect.fn.Return<Written, SqlError> {
-    const owned = yield* sql.unsafe(hasEpoch, [run, epoch])
+  const write = Effect.fnUntraced(function* ({ change, fence, rows }: Write): Effect.fn.Return<Written, SqlError> {
+    const { run } = fence
+    const owned = yield* sql`SELECT 1 FROM switchyard_runs WHERE ${isIntact(database, fence)}`
     if (owned.length === 0) return "Lost"
     for (const { began, entry, n, name } of rows) yield* sql.unsafe(insertRow, [run, n, name, began, entry])
     if (change !== undefined) yield* sql.unsafe(changeRun, [...changeFields.map((field) => change[field]), run])

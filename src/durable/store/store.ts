@@ -1,6 +1,7 @@
 /** The store: every query, and the batchers through which runs share their commits and reads. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import type { SqlError } from "effect/sql/SqlError"
 import { startBatcher, type Submit } from "./batcher.ts"
 import { hasTransaction } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
@@ -14,12 +15,14 @@ import { type LimitQueries, limitQueries } from "./limitQueries.ts"
 import { type ChildEnded, type EventQueries, eventQueries } from "./eventQueries.ts"
 import { type PruneQueries, pruneQueries } from "./pruneQueries.ts"
 import { type ScheduleQueries, scheduleQueries } from "./scheduleQueries.ts"
+import { type Losses, watchForLosses } from "./losses.ts"
 import { packRow } from "./packing.ts"
 import { postgresWriter } from "./postgresWriter.ts"
 import type { JournalRow, NewRun, RunRow, Write, Written } from "./rows.ts"
 import { type RunQueries, runQueries } from "./runQueries.ts"
 import { sqliteWriter } from "./sqliteWriter.ts"
 import { makeStepTransactions, type StepTransactions } from "./stepTransactions.ts"
+import type { Writer } from "./writer.ts"
 
 /** The store. */
 export interface Store
@@ -38,6 +41,7 @@ export interface Store
   readonly inTransaction: Effect.Effect<boolean>
   /** Calls a function once the caller's transaction has committed and never if it rolls back, or with none at once. */
   readonly afterCommit: (action: () => void) => Effect.Effect<void>
+  readonly confirm: Database["confirm"]
   /** Stores a run, and gives its `seq`, or `undefined` if its id or its key is taken. */
   readonly insert: Submit<NewRun, number | undefined>
   readonly write: Submit<Write, Written>
@@ -63,10 +67,32 @@ const packed = (write: Write): Write => ({ ...write, rows: write.rows.map(packRo
 
 const textBytes = ({ rows }: Write): number => rows.reduce((sum, { entry }) => sum + (entry?.length ?? 0), 0)
 
+const noting = ({ insert, write }: Writer, { sql }: Database, losses: Losses): Writer => ({
+  insert: (runs, bytes) =>
+    Effect.tap(insert(runs, bytes), (seqs) =>
+      sql.afterCommit(Effect.sync(() => runs.filter((_, i) => seqs[i] !== undefined).forEach(losses.noteStart)))
+    ),
+  write: (writes, bytes) =>
+    Effect.map(write(writes, bytes), (written) => {
+      for (const [i, { change, fence }] of writes.entries()) {
+        if (change?.released === 1 && written[i] === "Stored") losses.noteEpoch(fence.id, fence.epoch + 1)
+      }
+      return written
+    })
+})
+
 /** Opens the store on a database that has its tables, for as long as the scope lasts. */
-export const openStore: (database: Database) => Effect.Effect<Store, never, Scope.Scope> = Effect.fnUntraced(
+export const openStore: (database: Database) => Effect.Effect<Store, SqlError, Scope.Scope> = Effect.fnUntraced(
   function* (database) {
-    const writer = database.dialect === "sqlite" ? sqliteWriter(database) : postgresWriter(database)
+    const runs = runQueries(database)
+    const definitions = definitionQueries(database)
+    /** A process stores a definition once, and a database that goes back in time can lose it. */
+    const defined = new Map<string, Query<void>>()
+    const defineAgain = Effect.suspend(() => Effect.all([...defined.values()]))
+    const writer =
+      database.dialect === "sqlite"
+        ? sqliteWriter(database)
+        : noting(postgresWriter(database), database, yield* watchForLosses(database, runs.findAll, defineAgain))
     const { events, journals, ...otherReads } = journalQueries(database)
     const { joinAll, unlessPruned, ...relatives } = familyQueries(database)
     const { sql } = database
@@ -79,14 +105,18 @@ export const openStore: (database: Database) => Effect.Effect<Store, never, Scop
     })
     const insertAlone: Store["insert"] = (run) => Effect.map(writer.insert([run], run.bytes), ([seq]) => seq)
     const { tellParents, ...otherEvents } = eventQueries(database)
-    const runs = runQueries(database)
     const rowsOf = (ids: ReadonlyArray<string>): Query<Array<RunRow | undefined>> =>
       Effect.map(runs.findAll(ids), (rows) => {
         const byId = new Map(rows.map((row) => [row.id, row]))
         return ids.map((id) => byId.get(id))
       })
     return {
-      ...definitionQueries(database),
+      ...definitions,
+      define: (row, masksFrom) => {
+        const define = definitions.define(row, masksFrom)
+        defined.set(row.digest, define)
+        return define
+      },
       ...overviewQueries(database),
       ...ownerQueries(database),
       ...runs,
@@ -102,6 +132,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, never, Scop
       ...otherReads,
       inTransaction: Effect.withFiber((fiber) => Effect.succeed(hasTransaction(sql, fiber.context))),
       afterCommit: (action) => sql.afterCommit(Effect.sync(action)),
+      confirm: database.confirm,
       // A batcher works on a fiber of its own, and so outside any caller's transaction.
       insert: (run) =>
         Effect.withFiber((fiber) => (hasTransaction(sql, fiber.context) ? insertAlone : insertInBatch)(run)),

@@ -11,6 +11,7 @@ import { randomUUID } from "node:crypto"
 import type { Held } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
 import { codeOf } from "./failures.ts"
+import { closeUnlessOnly, readOnlyError } from "./primary.ts"
 
 const ping = ({ connection }: Held): Query<unknown> =>
   connection.executeUnprepared("SHOW application_name", [], undefined)
@@ -19,16 +20,21 @@ const ping = ({ connection }: Held): Query<unknown> =>
 export const isAlive = (held: Held): Effect.Effect<boolean> =>
   Effect.match(ping(held), { onSuccess: () => true, onFailure: (error) => codeOf(error) === "25P02" })
 
-/** Watches the transaction that it is run in, and gives the effect that stops the watch before the transaction's end. */
+/**
+ * Watches the transaction that it is run in, and gives the effect that stops the watch before the transaction's end.
+ * It fails if the transaction cannot write.
+ */
 export const watchTransaction: (database: Database, held: Held) => Query<Effect.Effect<void>> = Effect.fnUntraced(
   function* ({ deadline, read, sql }, held) {
     const name = `effect-switchyard step ${randomUUID()}`
     const idleLimit = Math.min(Math.ceil(deadline), 2 ** 31 - 1)
     // None of this is a query, so the step can still begin with SET TRANSACTION.
-    yield* sql.batch([
+    const [[mode]] = yield* sql.batch([
+      sql<{ readonly transaction_read_only: string }>`SHOW transaction_read_only`,
       sql.unsafe(`SET LOCAL idle_in_transaction_session_timeout = ${idleLimit}`),
       sql.unsafe(`SET LOCAL application_name = '${name}'`)
     ])
+    if (mode!.transaction_read_only === "on") return yield* Effect.andThen(closeUnlessOnly(sql, held), readOnlyError())
     held.dropAfter(Infinity)
 
     const isGone = Effect.match(

@@ -1,11 +1,17 @@
 /** The writes that every run makes, in batches. Each database has its own fastest way to make them. */
+import type * as Effect from "effect/Effect"
+import type { SqlError } from "effect/sql/SqlError"
+import type { StoreError } from "../errors.ts"
 import type { Query } from "./database.ts"
 import type { NewRun, Write, Written } from "./rows.ts"
 
 /** Each function is one commit. */
 export interface Writer {
   /** Stores runs with their requests. It gives the `seq` of each, or `undefined` where the id or the key was taken. */
-  readonly insert: (runs: ReadonlyArray<NewRun>, bytes: number) => Query<ReadonlyArray<number | undefined>>
+  readonly insert: (
+    runs: ReadonlyArray<NewRun>,
+    bytes: number
+  ) => Effect.Effect<ReadonlyArray<number | undefined>, SqlError | StoreError>
   readonly write: (writes: ReadonlyArray<Write>, bytes: number) => Query<ReadonlyArray<Written>>
 }
 

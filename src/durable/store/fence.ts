@@ -1,0 +1,48 @@
+/**
+ * What must be true of the database for an owner's write to count.
+ *
+ * An epoch alone is enough while the database only goes forward. A promoted standby or a restored backup gives out the
+ * same numbers again, to other runs and other owners, and can lack rows that the owner has built on.
+ */
+import type { Fragment } from "effect/sql/Statement"
+import type { Database } from "./database.ts"
+
+/** An event, by its number and the beginning of its text, which holds its time. */
+export interface EventMark {
+  readonly number: number
+  readonly start: string
+}
+
+/** A run as its owner knows it. */
+export interface Fence {
+  readonly run: number
+  readonly id: string
+  readonly epoch: number
+  readonly owner: string
+  /** The numbers of its latest entries. A database that has these has all that was committed before them. */
+  readonly entries: ReadonlyArray<number>
+  /** The last event that the owner has read, unless one of those entries was stored after that. */
+  readonly event: EventMark | undefined
+}
+
+/** The mark of an event. It ends before the first comma, and is ASCII so that every database counts it alike. */
+export const markOf = (number: number, text: string): EventMark => ({
+  number,
+  start: /^[ -+\--~]{0,40}/.exec(text)![0]
+})
+
+/** The condition that a row of `switchyard_runs` is the fence's run, and still its owner's. */
+export const isOwned = ({ sql }: Database, { epoch, id, owner, run }: Fence): Fragment =>
+  sql`seq = ${run} AND id = ${id} AND epoch = ${epoch} AND owner = ${owner}`
+
+/** `isOwned`, and that the database has all that the owner has built on. */
+export const isIntact = (database: Database, fence: Fence): Fragment => {
+  const { sql, table } = database
+  const { entries, event, run } = fence
+  const hasEntry = (n: number): Fragment =>
+    sql`EXISTS (SELECT 1 FROM ${table("journal")} WHERE run = ${run} AND n = ${n} AND entry IS NOT NULL)`
+  const hasEvent = ({ number, start }: EventMark): Fragment =>
+    sql`EXISTS (SELECT 1 FROM ${table("events")}
+      WHERE run = ${run} AND number = ${number} AND substr(entry, 1, CAST(${start.length} AS INTEGER)) = ${start})`
+  return sql.and([isOwned(database, fence), ...entries.map(hasEntry), ...(event ? [hasEvent(event)] : [])])
+}
