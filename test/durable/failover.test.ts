@@ -175,6 +175,10 @@ describe.skipIf(!hasPostgres).concurrent("a synchronous standby", () => {
       const outcomesOf = (calls: Array<Effect.Effect<unknown, unknown, Durable.Durable>>) => all(calls, Effect.exit)
       const timedOut = Exit.fail(expect.objectContaining({ _tag: "StoreError", reason: "Unavailable" }))
       expect(yield* outcomesOf([start, retry])).toEqual([timedOut, timedOut])
+      // A commit whose connection was dropped goes on waiting, until an operator ends the wait.
+      const endWaits =
+        "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep' AND query = 'COMMIT'"
+      yield* Effect.promise(() => pair.onPrimary(endWaits))
       yield* isVisible("run_key = 'started'")
       yield* isVisible("run_key = 'failed' AND ended_at IS NULL")
       yield* isVisible("run_key = 'ending' AND ended_at IS NOT NULL")

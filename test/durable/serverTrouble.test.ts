@@ -101,7 +101,10 @@ describe.skipIf(!hasPostgres).concurrent("on PostgreSQL", () => {
       await query(db, "CREATE PUBLICATION everything FOR ALL TABLES")
       const { url } = await application(db)
       await Effect.runPromise(DurablePostgres.migrate({ url: db }))
-      const pruned = Effect.tap(Durable.run(count, { n: 1 }), Durable.prune({ olderThan: 0 }))
+      const pruned = Effect.tap(
+        Durable.run(count, { n: 1 }),
+        Durable.prune({ olderThan: 0, keepFailedRollbacks: true })
+      )
       expect(await runWith(runnerOn(url, { workflows: [count] }), pruned)).toBe(2)
     }
   )

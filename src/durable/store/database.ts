@@ -43,7 +43,7 @@ export interface Database {
   /**
    * Waits until all that is visible is as durable as a first commit. A commit that was given up while it waited for a
    * synchronous standby is visible, and would be lost by a failover. So this comes before any answer which says that a
-   * change is stored, and rests only on a read. `commit` sees to it by itself.
+   * change is stored, and rests only on a read. `commit` and `transaction` see to it by themselves.
    */
   readonly confirm: Query<void>
   /** Commits work whose later statements depend on its earlier ones. `long` work, a migration, has no deadline. */

@@ -118,8 +118,9 @@ export const postgresDatabase = (sql: SqlClient, server: Server, deadline: numbe
   const ownTransaction = <A, E>(work: Effect.Effect<A, E>, isLong: boolean): Effect.Effect<A, E | SqlError> =>
     Effect.scoped(
       Effect.flatMap(hold(sql, deadline), (held) => {
-        if (!isLong) held.dropAfter(deadline)
-        return held.transaction(Effect.andThen(sql.batch(isLong ? pins.long : pins.transaction), work))
+        if (isLong) return held.transaction(Effect.andThen(sql.batch(pins.long), work))
+        held.dropAfter(deadline)
+        return held.transaction(Effect.andThen(sql.batch(pins.transaction), Effect.tap(work, confirm)))
       })
     )
 
@@ -142,6 +143,8 @@ export const postgresDatabase = (sql: SqlClient, server: Server, deadline: numbe
       const own = results.slice(0, -1)
       return results.at(-1)!.length === 0 ? Effect.succeed(own) : Effect.as(awaitStandby, own)
     })
+
+  const confirm = Effect.asVoid(commit([]))
 
   // A lone statement has no pins. The first time that it fails for the lack of them, batches take over for good.
   let needsPins = false
@@ -169,7 +172,7 @@ export const postgresDatabase = (sql: SqlClient, server: Server, deadline: numbe
     table,
     read: (statements, bytes = 0) => batch(statements, deadline + bytes / bytesPerMilli) as never,
     commit: commit as Database["commit"],
-    confirm: Effect.asVoid(commit([])),
+    confirm,
     commitPrepared,
     transaction: (work, options) =>
       Effect.withFiber((fiber) =>

@@ -11,7 +11,7 @@ export const onPrimary: string = "CASE WHEN pg_is_in_recovery() THEN txid_curren
 
 /** The error of a database that takes no writes, with the code that PostgreSQL gives it. */
 export const readOnlyError = (): SqlError => {
-  const message = "it is read-only: it is a standby, or default_transaction_read_only is on"
+  const message = "it gives only read-only transactions, as it is a standby or default_transaction_read_only is on"
   const cause = Object.assign(new Error(message), { code: "25006" })
   return new SqlError({ reason: new UnknownError({ cause, message }) })
 }
