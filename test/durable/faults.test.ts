@@ -2,6 +2,7 @@
 import { expect, test } from "vitest"
 import { databases } from "./databases.ts"
 import { playBadDay } from "./faults/harness.ts"
+import releases from "./faults/releases.ts"
 import renewals from "./faults/renewals.ts"
 import transfers from "./faults/transfers.ts"
 
@@ -22,5 +23,14 @@ test.concurrent.for(kinds)(
   async (kind) => {
     const summary = await playBadDay(renewals, { db: await kind.create(), seed: 1, blows: 2 })
     expect(summary).toMatch(/^[1-9]\d+ children, at most [3-6] at once, and [1-9]\d* ticks$/)
+  }
+)
+
+test.concurrent.for(kinds)(
+  "on $name, through a roll forward and back, each run has a runner of its version or says so, and limits and ticks hold",
+  { timeout: 300_000 },
+  async (kind) => {
+    const summary = await playBadDay(releases, { db: await kind.create(), seed: 1, blows: 0 })
+    expect(summary).toMatch(/^[1-9]\d* runs of version 1 and [1-9]\d* of version 2, at most [1-4] at once, and [1-9]/)
   }
 )

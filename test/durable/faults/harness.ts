@@ -2,6 +2,8 @@
  * A bad day for the store. Customers keep coming while any statement may be refused, delayed or committed with its
  * answer lost, and while workers are killed, stopped and frozen. Then the trouble ends, and every run must too.
  *
+ * A workload that has a second release is also rolled forward and back, each worker being stopped or killed in turn.
+ *
  * It knows nothing of what the runs do: a `Workload` brings the workflows, the customers and the checks.
  */
 import { PgClient } from "@effect/sql-pg"
@@ -22,14 +24,25 @@ import type { Job } from "./worker.ts"
 
 type Client<A> = Effect.Effect<A, unknown, Durable.Durable | Signal.Sender>
 
+/** Which code a worker has. Only a workload that has `checkRolledBack` is ever given the second. */
+export type Release = 1 | 2
+
 /** What runs on the bad day. `ledger` is a file outside the store, for its steps to write to. */
 export interface Workload<Order = any> {
   /** The URL of the module that has this workload as its default export. */
   readonly url: string
-  readonly workflows: (ledger: string) => ReadonlyArray<Workflow.Runnable<never, unknown, unknown, Durable.Durable>>
-  readonly schedules?: (ledger: string) => ReadonlyArray<Durable.Schedule<ReturnType<Workload["workflows"]>[number]>>
+  readonly workflows: (
+    ledger: string,
+    release: Release
+  ) => ReadonlyArray<Workflow.Runnable<never, unknown, unknown, Durable.Durable>>
+  readonly schedules?: (
+    ledger: string,
+    release: Release
+  ) => ReadonlyArray<Durable.Schedule<ReturnType<Workload["workflows"]>[number]>>
   /** What customer number `n` does, to the end. Its calls may fail as any other statement does. */
-  readonly customer: (n: number, chance: Chance) => Client<Order>
+  readonly customer: (n: number, chance: Chance, release: Release) => Client<Order>
+  /** Fails while anything is amiss after the roll back. Once it has passed, one worker gets the second release again. */
+  readonly checkRolledBack?: Client<unknown>
   /** Fails if anything is amiss once every run has settled. It gives a line that sums the day up. */
   readonly check: (orders: ReadonlyArray<Order>, ledger: string) => Client<string>
 }
@@ -38,7 +51,7 @@ export interface Day {
   /** A file's name, or the URL of a database on loopback. */
   readonly db: string
   readonly seed: number
-  /** How many times a worker is frozen, killed or stopped, in that order and then by chance. */
+  /** How many times a worker is frozen, killed or stopped, in that order and then by chance. In a roll, under each release. */
   readonly blows: number
   /** On PostgreSQL. Default 2. */
   readonly runners?: number
@@ -78,11 +91,12 @@ const runsAtOn = Effect.fnUntraced(function* (url: string) {
 })
 
 /** Keeps one worker going. It is a fault if the worker ends by itself. */
-const startSeat = Effect.fnUntraced(function* (job: Omit<Job, "port">, runsAt: RunsAt | undefined) {
+const startSeat = Effect.fnUntraced(function* (job: Omit<Job, "port" | "release">, runsAt: RunsAt | undefined) {
   const script = join(import.meta.dirname, "worker.ts")
   let lives = 0
+  let release: Release = 1
   const hire = Effect.map(Effect.promise(freePort), (port) => ({
-    ...startScript(script, { ...job, port, seed: `${job.seed} ${lives++}` } satisfies Job),
+    ...startScript(script, { ...job, port, release, seed: `${job.seed} ${lives++}` } satisfies Job),
     port
   }))
   let worker = yield* hire
@@ -110,7 +124,14 @@ const startSeat = Effect.fnUntraced(function* (job: Omit<Job, "port">, runsAt: R
     }
     yield* ready
   })
-  return { ready, strike }
+  const deploy = Effect.fnUntraced(function* (next: Release, blow: "SIGKILL" | "SIGTERM") {
+    release = next
+    worker.child.kill(blow)
+    yield* Effect.promise(() => worker.ended)
+    worker = yield* hire
+    yield* ready
+  })
+  return { ready, strike, deploy }
 })
 
 const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db, runners = 2, seed }: Day) {
@@ -137,25 +158,46 @@ const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db
   proxy?.decide(() => fateOf(statements))
 
   const customers: Array<Fiber.Fiber<unknown, unknown>> = []
+  // Customers ask for the new release from before the first worker has it, until the last has lost it.
+  let asked: Release = 1
   const arrive = Effect.gen(function* () {
     const n = customers.length
-    const customer = Effect.provide(workload.customer(n, chanceOf(`${seed} customer ${n}`)), client)
+    const customer = Effect.provide(workload.customer(n, chanceOf(`${seed} customer ${n}`), asked), client)
     customers.push(yield* Effect.forkScoped(customer))
     yield* Effect.sleep(customerEvery)
   })
   const arrivals = yield* Effect.forkScoped(Effect.forever(arrive))
 
   const chance = chanceOf(`${seed} blows`)
-  for (let n = 0; n < count; n++) {
-    yield* Effect.sleep(1000 + below(chance, 1000))
-    const frozenFor = 500 + below(chance, 1000)
-    yield* seats[below(chance, seats.length)]!.strike(blows[n] ?? blows[below(chance, blows.length)]!, frozenFor)
+  const strikeSome = Effect.gen(function* () {
+    for (let n = 0; n < count; n++) {
+      yield* Effect.sleep(1000 + below(chance, 1000))
+      const frozenFor = 500 + below(chance, 1000)
+      yield* seats[below(chance, seats.length)]!.strike(blows[n] ?? blows[below(chance, blows.length)]!, frozenFor)
+    }
+  })
+  const rollTo = Effect.fnUntraced(function* (release: Release) {
+    for (const seat of seats) {
+      yield* Effect.sleep(500 + below(chance, 1000))
+      yield* seat.deploy(release, chance() < 0.5 ? "SIGKILL" : "SIGTERM")
+    }
+    yield* Effect.sleep(timeToStartTick)
+  })
+  yield* strikeSome
+  if (workload.checkRolledBack) {
+    asked = 2
+    yield* Effect.all([rollTo(2), strikeSome, rollTo(1)])
   }
   yield* Fiber.interrupt(arrivals)
   writeFileSync(calm, "")
   proxy?.decide()
 
   return yield* Effect.gen(function* () {
+    if (workload.checkRolledBack) {
+      const patiently = Schedule.upTo(Schedule.spaced(200), { duration: timeToSettle })
+      yield* Effect.retry(Effect.catchDefect(workload.checkRolledBack, Effect.fail), patiently)
+      yield* seats[0]!.deploy(2, "SIGTERM")
+    }
     for (const { name } of yield* Durable.schedules) yield* Durable.pauseSchedule(name)
     const orders = yield* Effect.timeout(Fiber.joinAll(customers), timeToSettle)
     // A tick that was claimed before the pause still gets its run.

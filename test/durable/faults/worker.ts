@@ -6,12 +6,13 @@ import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { existsSync } from "node:fs"
 import { StatementSync } from "node:sqlite"
 import { chanceOf, fateOf } from "./chance.ts"
-import { takeoverAfter, type Workload } from "./harness.ts"
+import { type Release, takeoverAfter, type Workload } from "./harness.ts"
 
 export interface Job {
   readonly db: string
   /** The URL of the module whose default export is the workload. */
   readonly workload: string
+  readonly release: Release
   readonly ledger: string
   readonly seed: string
   /** Statements are left alone once this file exists. */
@@ -42,8 +43,8 @@ const spoilStatements = () => {
 
 // No run is to blame for these deaths, so none is to be held for them.
 const options = {
-  workflows: workload.workflows(job.ledger),
-  schedules: workload.schedules?.(job.ledger) ?? [],
+  workflows: workload.workflows(job.ledger, job.release),
+  schedules: workload.schedules?.(job.ledger, job.release) ?? [],
   maxActiveRuns: 20,
   maxRecoveries: 1000
 }
