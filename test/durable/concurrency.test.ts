@@ -42,6 +42,10 @@ const gated = (concurrency: NonNullable<Workflow.Options<Job>["concurrency"]>) =
 }
 
 describe.each(kinds)("on $name", (kind) => {
+  /** Waits until a runner has worked out the turn of every run. */
+  const allInLine = (db: string) =>
+    until(Effect.map(kind.query(db, "SELECT count(*) FROM switchyard_runs WHERE stage = 0"), (count) => count === "0"))
+
   it("the limits hold across runners, are used in full, and keep each key's order", async () => {
     const { enter, leave, seen } = counter()
     const workflow = Workflow.make<Job>("Limited", { concurrency: { limit: 4, perKey: byKey(1) } })
@@ -64,6 +68,7 @@ describe.each(kinds)("on $name", (kind) => {
 
   it("a run keeps its permit while it waits and through a restart, and a queued one says so", async () => {
     const { begun, finish, named, workflow } = gated({ limit: 1 })
+    const marker = Workflow.make("Marker", { concurrency: { limit: 1 } })
     const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
     await runWith(
@@ -74,11 +79,12 @@ describe.each(kinds)("on $name", (kind) => {
       )
     )
     await runWith(
-      runnerOn(db, { workflows: [workflow] }),
+      runnerOn(db, { workflows: [workflow, marker] }),
       Effect.gen(function* () {
         // A signal is kept for it, and does not let it in.
         yield* Signal.send(go, named("a2"), 1)
-        yield* Effect.sleep(300)
+        // The runner lets this in, and takes it, only after it has looked at all that came before.
+        yield* Durable.run(marker, undefined)
         expect(yield* found(named("a2"))).toMatchObject({ status: "waiting", queued: "limit" })
         expect(begun()).toEqual(["a1"])
         yield* Effect.andThen(finish("a1"), reaches(named("a2"), "succeeded"))
@@ -109,17 +115,18 @@ describe.each(kinds)("on $name", (kind) => {
 
   it("busy keys take turns with a new one, and a higher priority goes first", async () => {
     const { begun, finish, workflow } = gated({ limit: 1, perKey: byKey(1) })
+    const db = await kind.create()
     await runWith(
-      runnerOn(await kind.create(), { workflows: [workflow] }),
+      runnerOn(db, { workflows: [workflow] }),
       Effect.gen(function* () {
         for (const n of [1, 2, 3]) yield* Durable.start(workflow, { key: "a", n })
         yield* until(() => begun().length === 1)
         yield* Durable.start(workflow, { key: "b", n: 1 })
-        yield* Effect.sleep(100)
+        yield* allInLine(db)
         for (let ended = 0; ended < 5; ended++) {
           yield* until(() => begun().length > ended)
           if (ended === 1)
-            yield* Effect.andThen(Durable.start(workflow, { key: "a", n: 9 }, { priority: 1 }), Effect.sleep(100))
+            yield* Effect.andThen(Durable.start(workflow, { key: "a", n: 9 }, { priority: 1 }), allInLine(db))
           yield* finish(begun()[ended]!)
         }
       })
@@ -132,7 +139,7 @@ describe.each(kinds)("on $name", (kind) => {
     const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
     const parked = Effect.andThen(starts, until(Effect.map(found(named("a1")), ({ waits }) => waits.length > 0)))
-    await runWith(runnerOn(db, { workflows: [workflow] }), Effect.andThen(parked, Effect.sleep(50)))
+    await runWith(runnerOn(db, { workflows: [workflow] }), Effect.andThen(parked, allInLine(db)))
     const ended =
       "UPDATE switchyard_runs SET state = 'succeeded', ended_at = 1, done = 1, due_at = NULL WHERE run_key = 'a1'"
     await Effect.runPromise(kind.query(db, ended))
