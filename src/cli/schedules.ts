@@ -67,9 +67,12 @@ const resume = Command.make("resume", oneSchedule, ({ db, name }) =>
 
 const trigger = Command.make("trigger", oneSchedule, ({ db, name }) =>
   onDatabase(db, (durable) =>
-    Effect.as(durable.triggerSchedule(name), [
-      printable(`Triggered ${JSON.stringify(name)}. "schedules list" shows its run once a worker has started it.`)
-    ])
+    Effect.map(Effect.andThen(durable.triggerSchedule(name), durable.schedules), (all) => {
+      const next = all.some((each) => each.name === name && each.orphaned)
+        ? "No live runner has it, so its run waits until one starts."
+        : '"schedules list" shows its run once a worker has started it.'
+      return [printable(`Triggered ${JSON.stringify(name)}. ${next}`)]
+    })
   )
 ).pipe(Command.withDescription("Add a tick now, for a worker to start its run."))
 

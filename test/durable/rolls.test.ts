@@ -90,8 +90,10 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
         yield* Effect.all([hasBegun("old"), isHeld(a!), isHeld(b!)])
         yield* Effect.andThen(Durable.start(v1, { name: "later" }), second.stop)
 
-        const third = yield* startRunner(db, { workflows: [v2] })
+        const logs: Array<string> = []
+        const third = yield* startRunner(db, { workflows: [v2] }, logs)
         yield* Effect.andThen(Signal.send(go, old, null), isHeld(old))
+        yield* until(() => holdsIn(logs).some((line) => line.includes("One had begun, and keeps its permits")))
         expect(yield* found(a!)).toMatchObject({ queued: "limit" })
         yield* Effect.andThen(third.stop, startRunner(db, { workflows: [v1, v2] }))
         yield* Effect.all([finish(a!), finish(b!), hasBegun("later")])

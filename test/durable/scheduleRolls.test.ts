@@ -22,15 +22,16 @@ describe("in virtual time", () => {
   const clock = (at: number) => new Date(at).toISOString().slice(11, 19)
   const hours = (count: number) => count * 3_600_000
   /** Each run lasts as long as the next of `lengths` says. */
+  let made = 0
   const timed = (...lengths: Array<number>) => {
     const runs: Array<string> = []
-    const noting = Workflow.make("Noting", { input: Schema.Struct({ at: Schema.Int }) })
+    const noting = Workflow.make(`Noting ${++made}`, { input: Schema.Struct({ at: Schema.Int }) })
       .step("note", ({ at }) =>
         Effect.map(Clock.currentTimeMillis, (now) => void runs.push(`${clock(at)} ${clock(now)}`))
       )
       .sleep("work", () => lengths.shift() ?? 60_000)
-    const scheduled = (timing: Timing) => [
-      Durable.schedule("timed", noting, { ...timing, request: (at) => ({ at: at.getTime() }) })
+    const scheduled = (timing: Timing, name = "timed") => [
+      Durable.schedule(name, noting, { ...timing, request: (at) => ({ at: at.getTime() }) })
     ]
     return { runs, scheduled }
   }
@@ -45,6 +46,21 @@ describe("in virtual time", () => {
       const { problem } = yield* virtualLife(schedules, Effect.tap(waiting, TestClock.adjust("10 minutes")))
       expect(problem).toMatch(/tick at .*02:00.* is late, and waits for the run \w+ to end/)
       expect(runs).toEqual(["01:00:00 01:00:00", "02:00:00 04:30:36", "03:00:00 04:31:36", "04:00:00 04:32:36"])
+    }).pipe(inOneDatabase)
+  })
+
+  it.effect("a late tick that waits gives way to the next, and keeps no other schedule from its times", () => {
+    const [slow, quick] = [timed(hours(3)), timed()]
+    const schedules = [...slow.scheduled({ cron: "0 * * * *" }), ...quick.scheduled({ cron: "45 2 * * *" }, "quick")]
+    return Effect.gen(function* () {
+      yield* virtualLife(schedules, TestClock.adjust("61 minutes"))
+      yield* TestClock.setTime(hours(2.5))
+      const listed = yield* virtualLife(schedules, Effect.andThen(TestClock.adjust("1 hour"), Durable.schedules))
+      expect([slow.runs, quick.runs]).toEqual([["01:00:00 01:00:00"], ["02:45:00 02:45:00"]])
+      expect(listed[1]!.dropped).toMatchObject([
+        { to: hours(2), reason: "missed" },
+        { to: hours(3), reason: "overlap" }
+      ])
     }).pipe(inOneDatabase)
   })
 

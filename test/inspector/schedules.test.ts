@@ -40,6 +40,7 @@ it("the command lists a schedule that no runner has, removes only that, and show
     expect(listed.stdout).toMatch(/former .* no runner +No live runner has this schedule.*\nkept .*T03:00:00Z\n/)
     expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('A live runner has the schedule "kept"') })
     expect(shown.stdout).toMatch(new RegExp(`stuck in a circle.*Circle +${id}, \\w+\\. Cancel one`, "s"))
+    expect((await cli("schedules", "trigger", "former")).stdout).toContain("waits until one starts")
     expect(await cli("schedules", "remove", "former")).toMatchObject({ code: 0, stdout: 'Removed "former"\n' })
     expect(await stage.run(Durable.schedules)).toMatchObject([{ name: "kept" }])
   } finally {

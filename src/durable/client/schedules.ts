@@ -82,7 +82,7 @@ export const makeSchedules = ({ clock, guard, store }: ClientParts, startTick: S
   const claim = Effect.fnUntraced(function* (name: string) {
     for (let tries = 0; tries < mostTries; tries++) {
       const pending = pendingTick(yield* get(name))
-      if (pending !== undefined) return pending
+      if (pending !== undefined) return yield* Effect.as(guard(store.confirm), pending)
       const tick = { at: clock.currentTimeMillisUnsafe(), run: newRunId() }
       if (yield* guard(store.trigger(name, tick))) return tick
     }
@@ -99,7 +99,7 @@ export const makeSchedules = ({ clock, guard, store }: ClientParts, startTick: S
   const resumeSchedule: Schedules["resumeSchedule"] = Effect.fnUntraced(function* (name) {
     for (let tries = 0; tries < mostTries; tries++) {
       const row = yield* get(name)
-      if (row.paused === 0) return
+      if (row.paused === 0) return yield* guard(store.confirm)
       if (yield* guard(store.changeSchedule(row, new Timeline(row).resume(clock.currentTimeMillisUnsafe())))) return
     }
     return yield* busy(name, "resumed")

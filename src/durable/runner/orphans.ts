@@ -1,11 +1,21 @@
 /** Orphans: the runs and schedules that no live runner has the code for. Nothing would happen to them, so they say so. */
 import * as Effect from "effect/Effect"
 import type { Identity } from "../store/definitionQueries.ts"
+import type { Held } from "../store/orphanQueries.ts"
+import { Stage } from "../store/rows.ts"
 import { lackingDefinition } from "./holds.ts"
 import type { Limiter } from "./limiter.ts"
 import { describeRun } from "./ownedRun.ts"
 import type { Peers } from "./peers.ts"
 import type { Workplace } from "./workplace.ts"
+
+// Runs of other versions may be queued behind them, and say no more than that.
+const onPermits = (held: ReadonlyArray<Held>): string => {
+  const count = held.filter(({ ended_at, stage }) => stage === Stage.admitted && ended_at === null).length
+  if (count === 0) return ""
+  const subject = count === 1 ? "One had begun, and keeps its" : `${count} had begun, and keep their`
+  return `. ${subject} permits under concurrency meanwhile, which runs of other versions may be waiting for`
+}
 
 /** Makes the work of holding the runs that are due or queued, and whose definition no live runner has. */
 export const makeOrphanHolder = (
@@ -27,11 +37,11 @@ export const makeOrphanHolder = (
     if (!isOrphaned(definition)) return 0
     const inLine = found.filter(({ in_line }) => in_line === 1)
     if (inLine.length > 0) yield* limiter.withdraw(workflow, inLine)
-    const held = yield* store.holdOrphans(found, owner, JSON.stringify({ message }))
+    const held = yield* store.holdOrphans(digest, found, owner, JSON.stringify({ message }))
     if (held.length === 0) return 0
     const others = held.length > 1 ? `, with ${held.length - 1} more of that version` : ""
-    const run = describeRun({ id: held[0]!, workflow })
-    yield* Effect.logWarning(`${run}, version ${version}, is on hold${others}: ${message}`)
+    const run = describeRun({ id: held[0]!.id, workflow })
+    yield* Effect.logWarning(`${run}, version ${version}, is on hold${others}: ${message}${onPermits(held)}`)
     return held.length
   })
 

@@ -125,9 +125,9 @@ export const startRunner: (
   }).pipe(oneAtATime.withPermit)
 
   // Other processes pause and trigger schedules, so it also looks between ticks. A tick may be waiting for a run.
-  const tickAndWait = Effect.flatMap(scheduler.tick, (next) => {
+  const tickAndWait = Effect.flatMap(scheduler.tick, ({ isBehind, next }) => {
     const left = next - clock.currentTimeMillisUnsafe()
-    return Effect.sleep(left <= 0 ? pollEvery : Math.min(left, sweepEvery))
+    return Effect.sleep(Math.max(0, Math.min(left, isBehind ? pollEvery : sweepEvery)))
   })
   if (schedules.length > 0) yield* Effect.forkScoped(Effect.forever(orWarn("start scheduled runs", tickAndWait)))
   const firstShard = Effect.repeat(Effect.sleep(shardCheckEvery), { until: () => allShards.some(membership.owns) })
@@ -166,7 +166,7 @@ export const startRunner: (
     start,
     wake,
     look: Effect.gen(function* () {
-      const nextTick = yield* scheduler.tick
+      const { next: nextTick } = yield* scheduler.tick
       yield* turn
       const now = clock.currentTimeMillisUnsafe()
       const nextDue = (yield* store.nextDue(now)) ?? Infinity

@@ -32,10 +32,18 @@ const mostTicks = 100
 /** A runner on SQLite says that it has its schedules for this many milliseconds, and does so three times as often. */
 const servedFor = 15_000
 
+/** What the schedules wait for. */
+export interface Outlook {
+  /** When the next tick comes. */
+  readonly next: number
+  /** Whether a tick that has come is still to be dealt with, as when it waits for a run to end. */
+  readonly isBehind: boolean
+}
+
 /** Runs schedules. */
 export interface Scheduler {
-  /** Deals with the ticks that are due, and gives when the next one is. */
-  readonly tick: Effect.Effect<number, unknown>
+  /** Deals with the ticks that are due. */
+  readonly tick: Effect.Effect<Outlook, unknown>
 }
 
 type Parts = Pick<Workplace, "clock" | "explain" | "services" | "start" | "store">
@@ -108,10 +116,17 @@ const makeClaimTick = ({ clock, store }: Parts, upSince: number) => {
     return missed === "none" ? timeline.inForce.after(missedBefore - 1) : timeline.lastKept(now)
   }
 
-  const findUnderWay = ({ overlap }: Settings, row: ScheduleRow): Effect.Effect<UnderWay | undefined, unknown> =>
-    overlap === "allow"
-      ? Effect.undefined
-      : store.oldestUnderWay(row, [row.workflow, ...(row.replaced_terms ? [workflowIn(row.replaced_terms)] : [])])
+  // A late tick looks five times a second, for as long as a run takes. So the run that it last found is looked at first.
+  const lastFound = new Map<string, string>()
+  const findUnderWay = Effect.fnUntraced(function* (row: ScheduleRow) {
+    const known = lastFound.has(row.name) ? yield* store.find(lastFound.get(row.name)!) : undefined
+    if (known?.ended_at === null) return known
+    const workflows = [row.workflow, ...(row.replaced_terms === null ? [] : [workflowIn(row.replaced_terms)])]
+    const run = yield* store.oldestUnderWay(row, workflows)
+    if (run === undefined) lastFound.delete(row.name)
+    else lastFound.set(row.name, run.id)
+    return run
+  })
 
   return Effect.fnUntraced(function* (settings: Settings, row: ScheduleRow) {
     const now = clock.currentTimeMillisUnsafe()
@@ -132,7 +147,7 @@ const makeClaimTick = ({ clock, store }: Parts, upSince: number) => {
       return true
     }
 
-    const run = yield* findUnderWay(settings, row)
+    const run = settings.overlap === "skip" ? yield* findUnderWay(row) : undefined
     if (run === undefined) return yield* Effect.as(store.changeSchedule(row, timeline.claim(newRunId())), true)
     // An outage that made the tick late has held up the run too, and a run that began after the tick is catching up.
     const isLate = at < Math.max(upSince, now - longDelay) || run.started_at > at
@@ -148,6 +163,14 @@ const makeClaimTick = ({ clock, store }: Parts, upSince: number) => {
   })
 }
 
+const outlookOf = (rows: ReadonlyArray<ScheduleRow>, now: number): Outlook => {
+  const nextOf = (row: ScheduleRow): number => (row.next_at > now ? row.next_at : new Timeline(row).inForce.after(now))
+  return {
+    next: rows.reduce((soonest, row) => Math.min(soonest, nextOf(row)), Infinity),
+    isBehind: rows.some(({ next_at }) => next_at <= now)
+  }
+}
+
 /** Stores the schedules that are new or have changed, and makes the scheduler. */
 export const startScheduler: (
   parts: Parts,
@@ -155,26 +178,27 @@ export const startScheduler: (
   schedules: ReadonlyArray<Settings>
 ) => Effect.Effect<Scheduler, unknown, Scope.Scope> = Effect.fnUntraced(function* (parts, peers, schedules) {
   const { clock, store } = parts
-  if (schedules.length === 0) return { tick: Effect.succeed(Infinity) }
+  if (schedules.length === 0) return { tick: Effect.succeed({ next: Infinity, isBehind: false }) }
   const claimTick = makeClaimTick(parts, clock.currentTimeMillisUnsafe())
   const followTerms = makeFollowTerms(parts, peers)
   const readRows = Effect.map(store.schedules, (rows) => new Map(rows.map((row) => [row.name, row])))
 
   const tick = Effect.gen(function* () {
     for (let round = 0; ; round++) {
+      const now = clock.currentTimeMillisUnsafe()
       let isMore = false
-      let next = Infinity
+      const active: Array<ScheduleRow> = []
       const rows = yield* readRows
       for (const settings of schedules) {
         const row = rows.get(settings.name)
         if (yield* followTerms(settings, row)) isMore = true
         if (row?.terms !== settings.terms) continue
-        if (row.paused === 0) next = Math.min(next, row.next_at)
+        if (row.paused === 0) active.push(row)
         const pending = pendingTick(row)
         if (pending !== undefined) yield* startTick(parts, settings, pending)
         if (pending !== undefined || (yield* claimTick(settings, row))) isMore = true
       }
-      if (!isMore || round === 2 * mostTicks) return next
+      if (!isMore || round === 2 * mostTicks) return outlookOf(active, now)
     }
   })
 

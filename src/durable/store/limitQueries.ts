@@ -8,11 +8,8 @@
 import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import type { Database, Query } from "./database.ts"
-import { requestRow, type RunRow, Stage } from "./rows.ts"
+import { knownRevision, requestRow, type RunRow, Stage } from "./rows.ts"
 import { numbers } from "./runQueries.ts"
-
-/** The latest revision of a run that this release can read. */
-export const knownRevision = 0
 
 /** The limits of one workflow. */
 export interface WorkflowLimits {

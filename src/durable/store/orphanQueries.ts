@@ -1,7 +1,8 @@
 /** Finding and holding the runs of a definition that no live runner has. */
 import * as Effect from "effect/Effect"
 import type { Database, Query } from "./database.ts"
-import { isInLine, knownRevision, type Moved } from "./limitQueries.ts"
+import { isInLine, type Moved } from "./limitQueries.ts"
+import { knownRevision, type RunRow } from "./rows.ts"
 
 /** A run that would go on or queue now, if a runner had its definition. */
 export interface Orphan extends Moved {
@@ -10,12 +11,20 @@ export interface Orphan extends Moved {
   readonly in_line: number
 }
 
+/** A run that has been put on hold. */
+export type Held = Pick<RunRow, "id" | "stage" | "ended_at">
+
 /** The queries. */
 export interface OrphanQueries {
   /** Some of the runs of a definition that are due or queued, and have yet to be held. */
   readonly findOrphans: (digest: string, now: number) => Query<ReadonlyArray<Orphan>>
-  /** Holds those of the runs that nobody has taken and that are in no line, and gives their ids. */
-  readonly holdOrphans: (runs: ReadonlyArray<Orphan>, by: string, hold: string) => Query<ReadonlyArray<string>>
+  /** Holds those of the runs that nobody has taken and that are in no line, and gives them. */
+  readonly holdOrphans: (
+    digest: string,
+    runs: ReadonlyArray<Orphan>,
+    by: string,
+    hold: string
+  ) => Query<ReadonlyArray<Held>>
 }
 
 const batch = 1000
@@ -39,18 +48,18 @@ export const orphanQueries = (database: Database): OrphanQueries => {
         ]),
         ([rows]) => rows
       ),
-    holdOrphans: (orphans, by, hold) => {
+    holdOrphans: (digest, orphans, by, hold) => {
       const ids = orphans.map(({ id }) => id)
-      const holdable = sql`SELECT seq FROM ${runs} AS r WHERE ${sql.in("id", ids)}
+      const holdable = sql`SELECT seq FROM ${runs} AS r WHERE ${sql.in("id", ids)} AND definition || '' = ${digest}
         AND done + 0 = 0 AND owner IS NULL AND hold_reason IS NULL AND (${inLine}) IS NOT TRUE ${skipLocked}`
       return Effect.map(
         commit([
-          sql<{ readonly id: string }>`UPDATE ${runs} SET hold_reason = 'Definition', hold = ${hold}, held_by = ${by},
+          sql<Held>`UPDATE ${runs} SET hold_reason = 'Definition', hold = ${hold}, held_by = ${by},
             due_at = NULL, waiting_for = NULL, epoch = epoch + 1,
             state = CASE WHEN ended_at IS NULL THEN 'waiting' ELSE state END
-            WHERE seq IN (${holdable}) RETURNING id`
+            WHERE seq IN (${holdable}) RETURNING id, stage, ended_at`
         ]),
-        ([rows]) => rows.map(({ id }) => id)
+        ([rows]) => rows
       )
     }
   }

@@ -84,6 +84,7 @@ export const overviewQueries = ({ read, sql, table }: Database): OverviewQueries
       failedRollbacks,
       sql<Queued>`SELECT ${byWorkflow}, ${count}, min(begins_at) AS since FROM (
           SELECT workflow, begins_at FROM ${runs} WHERE stage = 0 AND begins_at <= ${now} AND ended_at IS NULL
+            AND hold_reason IS NULL
           UNION ALL SELECT workflow, begins_at FROM ${runs}
             WHERE stage >= 1 AND ended_at IS NULL AND stage + 0 < ${Stage.admitted}
         ) AS queued GROUP BY 1 ORDER BY 1`,

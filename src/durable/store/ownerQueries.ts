@@ -4,8 +4,7 @@ import type { Fragment } from "effect/sql/Statement"
 import { type CircleQueries, circleQueries } from "./circleQueries.ts"
 import type { Database, Query } from "./database.ts"
 import { type OrphanQueries, orphanQueries } from "./orphanQueries.ts"
-import { knownRevision } from "./limitQueries.ts"
-import { type RunRow, shardCount, Stage } from "./rows.ts"
+import { knownRevision, type RunRow, shardCount, Stage } from "./rows.ts"
 import { asRunRow, numbers } from "./runQueries.ts"
 
 /** A run at one epoch. */
