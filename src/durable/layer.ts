@@ -121,7 +121,7 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
   const provided = Context.add(Context.make(Service, client), Sender, client)
   if (execution === undefined) return provided
 
-  // `Needs` leaves it out, and a step may run a workflow of its own in-process that detaches.
+  // The Layer brings a `Background`: `Needs` leaves that out, and a step may run a workflow of its own in-process that detaches.
   const background = yield* Layer.build(Layer.fresh(backgroundLayer()))
   const testTime = execution.testClock ? Context.make(Clock.Clock, execution.testClock) : Context.empty()
   const services = Context.mergeAll(background, application, provided, testTime)
@@ -167,7 +167,7 @@ export const applicationClient: (
     const message = `${what} needs a SqlClient for ${dialect === "pg" ? "PostgreSQL" : "SQLite"}, and was given another`
     return yield* new StoreError({ reason: "Unavailable", message })
   }
-  // Every step would inherit it.
+  // Every step would inherit a transaction that is open as the Layer is built.
   if (hasTransaction(sql, yield* Effect.context<never>())) {
     const message = `${what} cannot be built inside a transaction: provide it around the transaction`
     return yield* new StoreError({ reason: "Locked", message })

@@ -9,7 +9,7 @@ import { type Durable, Service } from "./service.ts"
 import type { Overview } from "./store/overviewQueries.ts"
 import type { HoldReason } from "./store/rows.ts"
 
-// A record, so that the compiler notices a new reason.
+// The reasons are the keys of a record, so that the compiler notices a new reason.
 const holdReasons: Record<HoldReason, 0> = {
   Definition: 0,
   Unreadable: 0,

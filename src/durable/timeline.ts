@@ -77,11 +77,17 @@ export class Timeline {
     return { ...this.movedTo(this.inForce.after(at)), last_at: at, pending_at: at, pending_run: run }
   }
 
+  // After an edit, the cron does not tell which ticks came since. A refused tick was claimed, and only a run clears its problem.
+  private hasRunSince({ reason, to }: DroppedTicks): boolean {
+    return reason === "refused" ? this.row.problem === null : (this.row.last_at ?? to) > to
+  }
+
   /** Notes that some ticks get no run. Those that follow on the last stretch, for the same reason, lengthen it. */
   noting(ticks: DroppedTicks): ScheduleChange {
     const all = droppedOf(this.row)
     const last = all.at(-1)
-    const followsOn = last?.reason === ticks.reason && this.inForce.after(last.to) === ticks.from
+    const followsOn =
+      last?.reason === ticks.reason && !this.hasRunSince(last) && this.inForce.after(last.to) === ticks.from
     const dropped = followsOn ? all.with(-1, { ...last, to: ticks.to }) : [...all, ticks].slice(-mostDropped)
     return { dropped: JSON.stringify(dropped) }
   }

@@ -43,7 +43,7 @@ const gated = (concurrency: NonNullable<Workflow.Options<Job>["concurrency"]>) =
 
 describe.each(kinds)("on $name", (kind) => {
   /** Waits until a runner has worked out the turn of every run. */
-  const allInLine = (db: string) =>
+  const allQueued = (db: string) =>
     until(Effect.map(kind.query(db, "SELECT count(*) FROM switchyard_runs WHERE stage = 0"), (count) => count === "0"))
 
   it("the limits hold across runners, are used in full, and keep each key's order", async () => {
@@ -122,11 +122,11 @@ describe.each(kinds)("on $name", (kind) => {
         for (const n of [1, 2, 3]) yield* Durable.start(workflow, { key: "a", n })
         yield* until(() => begun().length === 1)
         yield* Durable.start(workflow, { key: "b", n: 1 })
-        yield* allInLine(db)
+        yield* allQueued(db)
         for (let ended = 0; ended < 5; ended++) {
           yield* until(() => begun().length > ended)
           if (ended === 1)
-            yield* Effect.andThen(Durable.start(workflow, { key: "a", n: 9 }, { priority: 1 }), allInLine(db))
+            yield* Effect.andThen(Durable.start(workflow, { key: "a", n: 9 }, { priority: 1 }), allQueued(db))
           yield* finish(begun()[ended]!)
         }
       })
@@ -139,7 +139,7 @@ describe.each(kinds)("on $name", (kind) => {
     const db = await kind.create()
     const starts = Effect.forEach([1, 2], (n) => Durable.start(workflow, { key: "a", n }))
     const parked = Effect.andThen(starts, until(Effect.map(found(named("a1")), ({ waits }) => waits.length > 0)))
-    await runWith(runnerOn(db, { workflows: [workflow] }), Effect.andThen(parked, allInLine(db)))
+    await runWith(runnerOn(db, { workflows: [workflow] }), Effect.andThen(parked, allQueued(db)))
     const ended =
       "UPDATE switchyard_runs SET state = 'succeeded', ended_at = 1, done = 1, due_at = NULL WHERE run_key = 'a1'"
     await Effect.runPromise(kind.query(db, ended))

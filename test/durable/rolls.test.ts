@@ -70,7 +70,7 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
   )
 
   it.for([{ limit: 1 }, oneKey])(
-    "runs that were in line when their last runner left make way, and one that has begun keeps its permit: %j",
+    "runs that were queued when their last runner left make way, and one that has begun keeps its permit: %j",
     async (concurrency, { expect }) => {
       const db = await kind.create()
       const { begun, hasBegun, version } = gated()

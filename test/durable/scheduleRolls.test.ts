@@ -100,6 +100,27 @@ describe("in virtual time", () => {
     }).pipe(inOneDatabase)
   })
 
+  it.effect("a tick that had its run is in no stretch of dropped ticks, though the new cron lacks it", () => {
+    const { runs, scheduled } = timed()
+    return Effect.gen(function* () {
+      const old = scheduled({ cron: "0 1,2 * * *", missed: "none" })
+      yield* virtualLife(old, Effect.void)
+      yield* TestClock.setTime(hours(1.5))
+      yield* virtualLife(old, TestClock.adjust("1 hour"))
+      const edited = scheduled({ cron: "0 1,3 * * *", missed: "none" })
+      yield* virtualLife(edited, Effect.void)
+      yield* TestClock.setTime(hours(3.5))
+      const { dropped } = yield* virtualLife(edited, Effect.andThen(TestClock.adjust(0), theSchedule))
+      expect([runs.length, dropped?.map(({ from, to }) => [from, to])]).toEqual([
+        1,
+        [
+          [hours(1), hours(1)],
+          [hours(3), hours(3)]
+        ]
+      ])
+    }).pipe(inOneDatabase)
+  })
+
   it.effect("a day of ticks that two crons never share is dropped as one stretch", () => {
     const { runs, scheduled } = timed()
     return Effect.gen(function* () {

@@ -61,7 +61,7 @@ export const makeAdmission = (
     return due.filter((run) => !early.includes(run))
   })
 
-  // Gives how many it took.
+  // Takes as many of the due runs as there are slots for, and gives their number.
   const take = (due: ReadonlyArray<Due>): Effect.Effect<number, unknown> => {
     const inTurn = [...due.filter(({ id }) => !passedOver.has(id)), ...due.filter(({ id }) => passedOver.has(id))]
     const chosen = inTurn.map((run) => ({ run, reservation: residents.reserve(run) })).filter((it) => it.reservation)

@@ -36,7 +36,7 @@ export const startChores: (parts: ChoreParts) => Effect.Effect<void, never, Scop
       })
       return Effect.forkScoped(Effect.delay(Effect.forever(once), 100))
     }
-    // These concern the whole database, so they are left to the runner that the cluster has given the first shard.
+    // A chore that concerns the whole database is left to the runner that the cluster has given the first shard.
     const forAll = (work: Effect.Effect<void, unknown>): Effect.Effect<void, unknown> =>
       Effect.suspend(() => (membership.owns(1) ? work : Effect.void))
 

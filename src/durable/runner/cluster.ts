@@ -115,7 +115,7 @@ const storageOn = Effect.fnUntraced(function* (
   })
 })
 
-// Fresh, so that it shares nothing with a cluster that the application runs itself.
+// The Layer is fresh, so that it shares nothing with a cluster that the application runs itself.
 const clusterLayer = (
   storage: RunnerStorage["Service"],
   options: ClusterOptions

@@ -23,14 +23,14 @@ export const putOnHold = (
     hold: JSON.stringify({ message, path }),
     released: 1
   }
-  const line = `${describeRun(run.row)}, version ${run.row.version}, is on hold: ${message}`
-  // A missing definition is a part of every rolling deployment.
+  const text = `${describeRun(run.row)}, version ${run.row.version}, is on hold: ${message}`
+  // A missing definition is only a warning, as any roll back can bring one.
   const log =
     reason === "Definition"
-      ? Effect.logWarning(line)
+      ? Effect.logWarning(text)
       : cause
-        ? Effect.logError(line, safeCause(cause))
-        : Effect.logError(line)
+        ? Effect.logError(text, safeCause(cause))
+        : Effect.logError(text)
   return Effect.flatMap(run.save([], change, {}), (saved) => (saved === "Stored" ? log : Effect.void))
 }
 

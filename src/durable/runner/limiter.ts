@@ -15,7 +15,7 @@ export interface Limiter {
   readonly look: Effect.Effect<void, unknown>
   /** Passes on the permits of a run that has ended. */
   readonly passOn: (run: RunRow) => Effect.Effect<void, unknown>
-  /** Takes runs that have not begun out of their line, until a live runner has their definition. */
+  /** Takes runs that have not begun out of their queue, until a live runner has their definition. */
   readonly withdraw: (workflow: string, runs: ReadonlyArray<Moved>) => Effect.Effect<void, unknown>
 }
 

@@ -9,7 +9,7 @@ import { describeRun } from "./ownedRun.ts"
 import type { Peers } from "./peers.ts"
 import type { Workplace } from "./workplace.ts"
 
-// Runs of other versions may be queued behind them, and say no more than that.
+// A run that is queued behind held runs says only that it is queued, so the warning has to tell.
 const onPermits = (held: ReadonlyArray<Held>): string => {
   const count = held.filter(({ ended_at, stage }) => stage === Stage.admitted && ended_at === null).length
   if (count === 0) return ""
@@ -27,7 +27,7 @@ export const makeOrphanHolder = (
   const { message } = lackingDefinition()
   const isOrphaned = ({ digest }: Identity): boolean => peers.isListed && !peers.roster.digests.includes(digest)
 
-  // Gives how many it held.
+  // Holds one batch of a definition's runs, and gives their number.
   const holdSome = Effect.fnUntraced(function* (definition: Identity) {
     const { digest, version, workflow } = definition
     const found = yield* store.findOrphans(digest, clock.currentTimeMillisUnsafe())
@@ -35,8 +35,8 @@ export const makeOrphanHolder = (
     // A runner that has joined since the roster was read may have started them.
     yield* peers.refresh
     if (!isOrphaned(definition)) return 0
-    const inLine = found.filter(({ in_line }) => in_line === 1)
-    if (inLine.length > 0) yield* limiter.withdraw(workflow, inLine)
+    const inQueue = found.filter(({ in_queue }) => in_queue === 1)
+    if (inQueue.length > 0) yield* limiter.withdraw(workflow, inQueue)
     const held = yield* store.holdOrphans(digest, found, owner, JSON.stringify({ message }))
     if (held.length === 0) return 0
     const others = held.length > 1 ? `, with ${held.length - 1} more of that version` : ""

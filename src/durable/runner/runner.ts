@@ -119,7 +119,7 @@ export const startRunner: (
     }
     hadShards = hasShards
     wanted.closeUnsafe()
-    // Until it knows the limits of the others, it could let in more runs than theirs allow.
+    // A runner that does not know the limits of the others could let in more runs than theirs allow.
     if (peers.isListed) yield* orWarn("hand out places under concurrency", limiter.look)
     yield* orWarn("look for due runs", admission.look)
   }).pipe(oneAtATime.withPermit)
@@ -156,7 +156,7 @@ export const startRunner: (
         if (seq !== undefined) reservation.admit(takenRow(taken, seq), run.request)
         return seq !== undefined
       })
-      // On a fiber of its own, so that the run is executed even if its caller is interrupted.
+      // The insert has a fiber of its own, so that the run is executed even if its caller is interrupted.
       const fiber = fork(admitted)
       fiber.addObserver(reservation.cancel)
       return Fiber.join(fiber)

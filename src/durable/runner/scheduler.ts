@@ -81,7 +81,7 @@ export const startTick: (parts: Parts, settings: Settings, tick: Tick) => Effect
     return undefined
   })
 
-// Without this, no other process could tell whether the runner of a SQLite file has a schedule, or is alive at all.
+// The runner of a SQLite file has no lease, so it keeps telling other processes which schedules it has.
 const keepServing = Effect.fnUntraced(function* ({ explain, store }: Parts, names: ReadonlyArray<string>) {
   const { serveSchedules } = store
   if (serveSchedules === undefined) return
@@ -102,7 +102,7 @@ const makeClaimTick = ({ clock, store }: Parts, upSince: number) => {
     row: ScheduleRow,
     change: ScheduleChange,
     problem: string,
-    log: (line: string) => Effect.Effect<void> = Effect.logWarning
+    log: (text: string) => Effect.Effect<void> = Effect.logWarning
   ) {
     if (change.next_at === undefined && problem === problemOf(row)) return
     const isFirstToKnow = yield* store.changeSchedule(row, { ...change, problem: JSON.stringify(problem) })

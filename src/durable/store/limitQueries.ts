@@ -24,17 +24,17 @@ export type Moved = Pick<RunRow, "seq" | "concurrency_key">
 /** What there is to do for one workflow. */
 export interface Turns {
   readonly limits: WorkflowLimits
-  /** The runs that are to join the line. */
+  /** The runs that are to join the queue. */
   readonly come?: ReadonlyArray<Moved>
   /** The runs that have ended, and need their permits no more. */
   readonly gone?: ReadonlyArray<Moved>
-  /** The runs that are to leave the line, and to give back their permits if they have not begun. */
+  /** The runs that are to leave the queue, and to give back their permits if they have not begun. */
   readonly withdrawn?: ReadonlyArray<Moved>
 }
 
 /** What a runner knows of definitions, by their digests. */
 export interface KnownDefinitions {
-  /** Those that a live runner has. The runs of any other stay out of the line. */
+  /** Those that a live runner has. The runs of any other stay out of the queue. */
   readonly live: ReadonlyArray<string>
   /** Those whose runs are sure to need no permit after their end. */
   readonly withoutOutbox: ReadonlyArray<string>
@@ -56,7 +56,7 @@ export interface LimitQueries {
 }
 
 /** Whether the run `r` waits for its turn, or has its permits and has not begun. */
-export const isInLine = ({ sql, table }: Database): Fragment =>
+export const isInQueue = ({ sql, table }: Database): Fragment =>
   sql`(r.stage + 0 >= ${Stage.behindKey} AND r.ended_at IS NULL AND r.owner IS NULL
     AND coalesce(r.hold_reason, 'Definition') = 'Definition'
     AND (r.stage + 0 < ${Stage.admitted} OR
@@ -81,7 +81,7 @@ export const limitQueries = (database: Database): LimitQueries => {
   const runs = table("runs")
   const isSqlite = dialect === "sqlite"
   // A planner uses a partial index only where the statement spells out that index's condition.
-  const inLine = (workflow: string, stage: number): Fragment =>
+  const inQueue = (workflow: string, stage: number): Fragment =>
     sql`workflow = ${workflow} AND stage >= 2 AND stage = ${sql.literal(String(stage))} AND ended_at IS NULL`
   const inKey = sql.literal("stage >= 1 AND ended_at IS NULL")
   const isAmong = (query: Fragment): Fragment => (isSqlite ? sql`seq IN (${query})` : sql`seq = ANY(ARRAY(${query}))`)
@@ -92,7 +92,7 @@ export const limitQueries = (database: Database): LimitQueries => {
 
   const freePermits = ({ limit, workflow }: WorkflowLimits): Fragment => {
     if (limit === undefined) return sql.literal(String(batch))
-    const free = sql`${limit} - (SELECT count(*) FROM ${runs} WHERE ${inLine(workflow, Stage.admitted)})
+    const free = sql`${limit} - (SELECT count(*) FROM ${runs} WHERE ${inQueue(workflow, Stage.admitted)})
       - (SELECT count(*) FROM ${runs} WHERE ${isEndedWithPermits(database, workflow)})`
     return isSqlite ? sql`max(0, min(${batch}, ${free}))` : sql`greatest(0, least(${batch}, ${free}))`
   }
@@ -114,7 +114,7 @@ export const limitQueries = (database: Database): LimitQueries => {
           WHERE workflow = ${workflow} AND stage IS NOT NULL AND ended_at IS NOT NULL AND NOT (${mayBeInOutbox})
           LIMIT ${batch}) AS gone
         UNION ALL SELECT * FROM (SELECT ${columns} FROM ${runs}
-          WHERE ${inLine(workflow, Stage.next)} AND ${freePermits(limits)} > 0
+          WHERE ${inQueue(workflow, Stage.next)} AND ${freePermits(limits)} > 0
           ORDER BY priority DESC, next_since, seq LIMIT 1) AS waiting`
     })
     return Effect.map(read([...planning, ...statements]), (results) =>
@@ -186,7 +186,7 @@ export const limitQueries = (database: Database): LimitQueries => {
     if (withdrawn.length > 0) {
       statements.push(sql`UPDATE ${runs} AS r SET stage = ${Stage.new}, state = 'waiting', epoch = epoch + 1,
           due_at = CASE WHEN stage < ${Stage.admitted} THEN due_at END
-        WHERE ${among(withdrawn)} AND ${isInLine(database)}`)
+        WHERE ${among(withdrawn)} AND ${isInQueue(database)}`)
     }
     if (come.length > 0) {
       statements.push(sql`UPDATE ${runs} SET
@@ -196,9 +196,9 @@ export const limitQueries = (database: Database): LimitQueries => {
     }
     if (keys.length > 0) statements.push(...sortKeys(limits, keys, now))
     // Keys take turns: a run counts as waiting from when its key let it through, not from its start.
-    const first = sql`SELECT seq FROM ${runs} WHERE ${inLine(workflow, Stage.next)}
+    const first = sql`SELECT seq FROM ${runs} WHERE ${inQueue(workflow, Stage.next)}
       ORDER BY priority DESC, next_since, seq LIMIT ${freePermits(limits)}`
-    // A run in the line can be on hold only for a definition that a live runner has by now.
+    // A run in the queue can be on hold only for a definition that a live runner has by now.
     const admit = sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at,
         hold_reason = NULL, hold = NULL, held_by = NULL
       WHERE ${isAmong(first)} AND ended_at IS NULL RETURNING id, shard, definition`

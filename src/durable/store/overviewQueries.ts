@@ -88,7 +88,7 @@ export const overviewQueries = ({ read, sql, table }: Database): OverviewQueries
           UNION ALL SELECT workflow, begins_at FROM ${runs}
             WHERE stage >= 1 AND ended_at IS NULL AND stage + 0 < ${Stage.admitted}
         ) AS queued GROUP BY 1 ORDER BY 1`,
-      // A due time before the start only puts a run ahead in line.
+      // A due time before the start only puts a run ahead in the queue.
       sql<Queued>`SELECT ${byWorkflow}, ${count},
           min(CASE WHEN due_at > started_at THEN due_at WHEN in_doubt = 0 THEN started_at END) AS since
         FROM ${runs} WHERE owner IS NULL AND due_at IS NOT NULL AND due_at <= ${now} AND hold_reason IS NULL

@@ -90,7 +90,7 @@ export const ownerQueries = (database: Database): OwnerQueries => {
     )} AND (seq, epoch, id) IN (VALUES ${sql.csv(each)})`
   }
 
-  // It steps through the index from one priority to the next, and passes over the runs in between.
+  // This query steps through the index from one priority to the next, and passes over the runs in between.
   const priorities = sql<{ readonly level: number }>`
     WITH RECURSIVE levels (level) AS (
       SELECT max(priority) FROM ${runs} WHERE ${isFree}
@@ -179,7 +179,7 @@ export const ownerQueries = (database: Database): OwnerQueries => {
       Effect.map(read([sql<Claim>`SELECT seq, id, epoch FROM ${runs} WHERE owner = ${owner}`]), ([rows]) =>
         rows.map(asClaim)
       ),
-    // A due time of a few milliseconds past the epoch puts them first in line, and the least suspect first of all.
+    // A due time of a few milliseconds past the epoch puts recovered runs first in the queue, and the least suspect first of all.
     recover: (owner) =>
       Effect.map(
         commit([
