@@ -1,5 +1,6 @@
 /** The contenders of the durable benchmarks: five steps that each add one. */
 import { Effect, type Layer, ManagedRuntime, Schema } from "effect"
+import { DatabaseSync } from "node:sqlite"
 import * as durable from "../dist/durable/index.js"
 import * as postgres from "../dist/durable/postgres.js"
 import * as sqlite from "../dist/durable/sqlite.js"
@@ -21,7 +22,7 @@ type Options = Omit<Parameters<typeof sqlite.DurableSqlite.layer>[0], "filename"
 export const libraryOf = async ({ load }: Release): Promise<Library> =>
   Object.assign({}, ...(await Promise.all([".", "./durable", "./durable/postgres", "./durable/sqlite"].map(load))))
 
-const steps = ["a", "b", "c", "d", "e"]
+export const steps = ["a", "b", "c", "d", "e"]
 
 export const isUrl = (db: string): boolean => db.startsWith("postgres:")
 
@@ -54,6 +55,20 @@ export const switchyard = async (db: string, library: Library = workingTree): Pr
   return {
     run: (n) => runtime.runPromise(library.Durable.run(five, { id: crypto.randomUUID(), n })),
     close: runtime.dispose
+  }
+}
+
+/** No engine: one flushed commit of one small row for a start, for each step and for an end. */
+export const bareCommits = (filename: string): Engine => {
+  const db = new DatabaseSync(filename)
+  db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; CREATE TABLE log (entry TEXT)")
+  const insert = db.prepare("INSERT INTO log VALUES (?)")
+  return {
+    run: async (n) => {
+      for (let i = 0; i < steps.length + 2; i++) insert.run(JSON.stringify({ n: n + i }))
+      return n + steps.length
+    },
+    close: async () => db.close()
   }
 }
 

@@ -1,54 +1,40 @@
 /**
- * Five durable steps, beside the latest release and DBOS. `node bench/durable.ts speed` runs one part, and
+ * Five durable steps, beside the latest release, DBOS and Restate. `node bench/durable.ts speed` runs one part, and
  * `DATABASE=SQLite` on one database.
  */
+import { execFileSync } from "node:child_process"
+import { join } from "node:path"
 import { type Kind, runParts, scaled } from "./durable-databases.ts"
 import { delayed } from "./durable-delay.ts"
-import { dbos, type Engine, libraryOf, switchyard, withCallers } from "./durable-engines.ts"
+import { dbos, libraryOf, switchyard, withCallers } from "./durable-engines.ts"
+import { race } from "./durable-race.ts"
 import { retail } from "./durable-retail.ts"
 import { lateness, takeover } from "./durable-times.ts"
-import { compare, figure, target } from "./measure.ts"
+import { figure, target } from "./measure.ts"
 import { buildRelease, latestRelease } from "./released.ts"
-
-/** The contender to beat, and by how much with 1 caller and with 100. */
-const goals = {
-  SQLite: { rival: latestRelease, times: { 1: 3, 100: 5 } },
-  PostgreSQL: { rival: "DBOS", times: { 1: 1.5, 100: 3 } }
-}
 
 let released: ReturnType<typeof libraryOf> | undefined
 
-const race = async (kind: Kind, where: string, [first, second, third]: ReadonlyArray<string>): Promise<void> => {
+const raceOnServer = async (where: string, [first, second, third]: ReadonlyArray<string>): Promise<void> => {
   released ??= libraryOf(buildRelease())
-  const engines: Record<string, Engine> = {
-    switchyard: await switchyard(first!),
-    [latestRelease]: await switchyard(second!, await released),
-    ...(kind.server && { DBOS: await dbos(third!) })
-  }
-  const { rival, times } = goals[kind.name]
-  try {
-    for (const callers of [1, 100] as const) {
-      const contenders = Object.entries(engines).map(([name, engine]) => [name, withCallers(callers, engine)])
-      const title = `${where}, ${callers === 1 ? "one caller" : `${callers} callers`}`
-      const rounds = { rounds: 7, roundMillis: scaled(1500) }
-      const measured = await compare(title, Object.fromEntries(contenders), () => 0, rounds)
-      const rates = Object.entries(measured.micros).map(([name, each]) => `${name} ${figure((callers * 1e6) / each)}`)
-      console.log(`  runs a second: ${rates.join(", ")}`)
-      target(`times the speed of ${rival}`, measured.ratio(rival, "switchyard"), { atLeast: times[callers] })
-    }
-  } finally {
-    for (const engine of Object.values(engines)) await engine.close()
-  }
+  await race(where, await switchyard(first!), {
+    [latestRelease]: { engine: await switchyard(second!, await released), goals: { 1: 1, 100: 1 } },
+    DBOS: { engine: await dbos(third!), goals: { 1: 1.5, 100: 3 } }
+  })
 }
 
 const threeOf = async ({ empty }: Kind): Promise<Array<string>> => [await empty(), await empty(), await empty()]
 
-const speed = async (kind: Kind): Promise<void> => race(kind, kind.name, await threeOf(kind))
+// The race on SQLite has a process of its own, which it moves off the network.
+const speed = async (kind: Kind): Promise<void> => {
+  if (kind.server) return raceOnServer(kind.name, await threeOf(kind))
+  execFileSync(process.execPath, [join(import.meta.dirname, "durable-embedded.ts")], { stdio: "inherit" })
+}
 
 const distance = async (kind: Kind): Promise<void> => {
   if (kind.server === undefined) return
   using far = await delayed(await threeOf(kind), 2)
-  await race(kind, `${kind.name} with 2 ms added to each round trip`, far.urls)
+  await raceOnServer(`${kind.name} with 2 ms added to each round trip`, far.urls)
 }
 
 // Only a transaction that writes is given an id. The renewals of leases that fall within the time are counted too.

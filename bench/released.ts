@@ -8,7 +8,7 @@ import { pathToFileURL } from "node:url"
 const root = join(import.meta.dirname, "..")
 
 /** The commit of the latest release. */
-export const latestRelease = "d997bb7"
+export const latestRelease = "de2476b"
 
 /** A built commit. */
 export interface Release {
