@@ -1,7 +1,8 @@
 /** The ids and keys of runs. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
-import { runIdOf, type Target } from "../workflow/front.ts"
+import { randomFillSync } from "node:crypto"
+import type { Target } from "../workflow/front.ts"
 import type { Lookup } from "./store/runQueries.ts"
 
 /** An index entry in PostgreSQL holds about 2,700 bytes. */
@@ -10,8 +11,21 @@ const longestKey = 512
 /** A step's idempotency key is as long as its path makes it, so a key that holds one may be longer. */
 const holdsIdempotencyKey = (key: string): boolean => key.length <= 100_000 && /[0-9a-f]{32}\//.test(key)
 
-/** The id for a new run. */
-export const newRunId = (): string => runIdOf({ id: undefined })
+const idBytes = 16
+
+/** Random bytes for the next ids. Asking the system for each id's would take longer than storing its run. */
+const entropy = Buffer.alloc(256 * idBytes)
+let used = entropy.length
+
+/** The id for a new run: 128 random bits, in hexadecimal. */
+export const newRunId = (): string => {
+  if (used === entropy.length) {
+    randomFillSync(entropy)
+    used = 0
+  }
+  used += idBytes
+  return entropy.toString("hex", used - idBytes, used)
+}
 
 /** The first 128 bits of a text's SHA-256, in hexadecimal. */
 export const digestOfText = (text: string): Effect.Effect<string> =>

@@ -23,6 +23,7 @@ export const countingWrites = (database: Database): { readonly database: Databas
     database: {
       ...database,
       commit: (statements, bytes) => counted(database.commit(statements, bytes)),
+      commitDirectly: (work, options) => counted(database.commitDirectly!(work, options)),
       transaction: (work, options) => counted(database.transaction(work, options))
     },
     writes: () => writes

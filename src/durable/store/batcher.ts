@@ -6,10 +6,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberSet from "effect/FiberSet"
-import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
-import * as Semaphore from "effect/Semaphore"
 
 /** The most items, and about the most bytes, in one batch. A larger item goes alone. */
 const batchItems = 500
@@ -46,21 +43,24 @@ export const startBatcher = <Item, Answer>({
   Effect.gen(function* () {
     type Batch = ReadonlyArray<Submitted<Item, Answer>>
     const queue = new Set<Submitted<Item, Answer>>()
-    const hasItems = Latch.makeUnsafe()
-    const lanes = Semaphore.makeUnsafe(batchesAtOnce)
+    const underWay = new Set<Fiber.Fiber<void>>()
+    const fork = Effect.runForkWith(yield* Effect.context<never>())
     const closed = Exit.fail(new Error("its Layer has been closed"))
     let isClosed = false
+    /** Whether the next batch is about to be sent, or waits for the last one. */
+    let isHeldBack = false
 
     const answerAll = (batch: Iterable<Submitted<Item, Answer>>, exit: Exit.Exit<never, unknown>): void => {
       for (const { resume } of batch) resume(exit)
     }
     yield* Effect.addFinalizer(() =>
-      Effect.sync(() => {
+      Effect.suspend(() => {
         isClosed = true
         answerAll(queue, closed)
+        queue.clear()
+        return Fiber.interruptAll([...underWay])
       })
     )
-    const fibers = yield* FiberSet.make()
 
     const nextBatch = (): Batch => {
       const batch: Array<Submitted<Item, Answer>> = []
@@ -71,7 +71,6 @@ export const startBatcher = <Item, Answer>({
         batch.push(each)
         bytes += each.bytes
       }
-      if (queue.size === 0) hasItems.closeUnsafe()
       return batch
     }
 
@@ -93,26 +92,45 @@ export const startBatcher = <Item, Answer>({
       )
     }
 
-    const sendNext = Effect.gen(function* () {
-      yield* hasItems.await
-      yield* lanes.take(1)
-      // Whatever else becomes ready in this turn of the event loop shares the batch.
-      yield* Effect.yieldNow
+    // Whatever else becomes ready in this turn of the event loop shares the batch.
+    const sendSoon = (): void => {
+      if (isHeldBack || queue.size === 0 || underWay.size === batchesAtOnce) return
+      isHeldBack = true
+      setImmediate(sendNext)
+    }
+
+    const letNextGo = (): void => {
+      isHeldBack = false
+      sendSoon()
+    }
+
+    const sendNext = (): void => {
       const batch = nextBatch()
-      const sent = Effect.onInterrupt(batch.length === 0 ? Effect.void : send(batch), () =>
-        Effect.sync(() => answerAll(batch, closed))
-      )
-      const fiber = yield* FiberSet.run(fibers, Effect.ensuring(sent, lanes.release(1)))
-      if (fiber.pollUnsafe() === undefined) yield* Effect.timeoutOption(Fiber.await(fiber), slowBatch)
-    })
-    yield* Effect.forkScoped(Effect.forever(sendNext, { disableYield: true }))
+      if (batch.length === 0) return letNextGo()
+      const fiber = fork(send(batch))
+      if (fiber.pollUnsafe() !== undefined) return letNextGo()
+
+      let isSlow = false
+      const timer = setTimeout(() => {
+        isSlow = true
+        letNextGo()
+      }, slowBatch)
+      underWay.add(fiber)
+      fiber.addObserver((exit) => {
+        underWay.delete(fiber)
+        clearTimeout(timer)
+        if (Exit.isFailure(exit)) answerAll(batch, closed)
+        if (isSlow) sendSoon()
+        else letNextGo()
+      })
+    }
 
     return (item) =>
       Effect.callback((resume) => {
         if (isClosed) return resume(closed)
         const submitted = { item, bytes: bytesOf(item), resume }
         queue.add(submitted)
-        hasItems.openUnsafe()
+        sendSoon()
         return Effect.sync(() => queue.delete(submitted))
       })
   })

@@ -1,6 +1,7 @@
 /** The three ways in which the store talks to a database. SQLite and PostgreSQL each bring their own. */
 import type * as Effect from "effect/Effect"
 import type { SqlClient } from "effect/sql/SqlClient"
+import type { Connection } from "effect/sql/SqlConnection"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Fragment, Statement } from "effect/sql/Statement"
 
@@ -40,6 +41,14 @@ export interface Database {
    * right under any isolation level, and must itself ask for `flushedCommit`.
    */
   readonly commitPrepared?: <A>(statement: Statement<A>, bytes: number) => Query<ReadonlyArray<A>>
+  /**
+   * On SQLite, `transaction` for the statements that every run sends, which go straight to the connection. The work must
+   * wait for nothing else. One statement needs no transaction around it.
+   */
+  readonly commitDirectly?: <A>(
+    work: (connection: Connection) => Query<A>,
+    options?: { readonly isOneStatement: boolean }
+  ) => Query<A>
   /**
    * Waits until all that is visible is as durable as a first commit. A commit that was given up while it waited for a
    * synchronous standby is visible, and would be lost by a failover. So this comes before any answer which says that a

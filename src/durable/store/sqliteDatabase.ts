@@ -1,9 +1,11 @@
 /** A SQLite client as a `Database`. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Schedule from "effect/Schedule"
 import { PreventSchedulerYield } from "effect/Scheduler"
 import type * as Scope from "effect/Scope"
 import { BeginTransaction, type SqlClient } from "effect/sql/SqlClient"
+import type { Connection } from "effect/sql/SqlConnection"
 import { isSqlError, type SqlError } from "effect/sql/SqlError"
 import type { Statement } from "effect/sql/Statement"
 import { hasTransaction, type Held, hold } from "./connections.ts"
@@ -44,6 +46,15 @@ const named = (sql: SqlClient, label: string): Omit<Database, "read" | "commit" 
   table: (name) => sql.literal(`switchyard_${name}`)
 })
 
+// The client's own transactions prepare BEGIN and COMMIT afresh each time, and make a span and a context.
+const betweenBeginAndCommit = <A>(connection: Connection, work: Query<A>): Query<A> => {
+  const send = (text: string): Query<unknown> => connection.execute(text, [], undefined)
+  const committed = Effect.flatMap(work, (value) => Effect.as(send("COMMIT"), value))
+  // After some errors SQLite has rolled back already.
+  const ended = Effect.onError(committed, () => Effect.ignore(send("ROLLBACK")))
+  return Effect.uninterruptible(Effect.andThen(send("BEGIN IMMEDIATE"), ended))
+}
+
 /** The database behind a client of our own, which has no busy timeout. */
 export const sqliteDatabase = (sql: SqlClient, label: string): Database => {
   const transaction: Database["transaction"] = (work) => waitingForLocks(inOneGo(sql.withTransaction(work)))
@@ -51,6 +62,12 @@ export const sqliteDatabase = (sql: SqlClient, label: string): Database => {
     ...named(sql, label),
     read: (statements) => waitingForLocks(inTurn(statements)) as never,
     commit: (statements) => transaction(inTurn(statements)) as never,
+    commitDirectly: (work, options) => {
+      const committed = Effect.flatMap(sql.reserve, (connection) =>
+        options?.isOneStatement ? work(connection) : betweenBeginAndCommit(connection, work(connection))
+      )
+      return waitingForLocks(inOneGo(Effect.scoped(committed)))
+    },
     transaction
   }
 }
@@ -73,6 +90,8 @@ export const sharedSqliteDatabase = (sql: SqlClient, label: string): Database =>
         hasTransaction(sql, fiber.context) ? inTurn(statements) : alone("BEGIN", inTurn(statements))
       ) as never,
     commit: (statements) => transaction(inTurn(statements)) as never,
+    commitDirectly: (work) =>
+      transaction(Effect.withFiber(({ context }) => work(Context.getUnsafe(context, sql.transactionService)[0]))),
     transaction
   }
 }
