@@ -1,8 +1,10 @@
 /** The tables of the current format: however a database came by them, and whatever a later release adds. */
 import { Effect } from "effect"
+import { Workflow } from "effect-switchyard"
+import { Durable } from "effect-switchyard/durable"
 import { describe, expect, test } from "vitest"
 import { additions } from "../../src/durable/store/additions/all.ts"
-import { clientOn, databases, type Kind, runWith } from "./databases.ts"
+import { clientOn, databases, type Kind, runnerOn, runWith } from "./databases.ts"
 import { storedIn } from "./formats.ts"
 
 const { kinds } = databases()
@@ -46,5 +48,21 @@ describe.each(kinds)("on $name", (kind) => {
     await open(db)
     expect(await query(kind, db, "SELECT count(revision), count(colour) FROM switchyard_runs")).toBe("0|0")
     expect(await query(kind, db, "SELECT additions FROM switchyard_format")).toMatch(/colours revisions$/)
+  })
+
+  test("a run of a later revision is found, and is neither read nor executed", async () => {
+    const db = await kind.create()
+    const calls: Array<number> = []
+    const workflow = Workflow.make<{ n: number }>("Count").step("count", ({ n }) => void calls.push(n))
+    const later = await runWith(clientOn(db), Durable.start(workflow, { n: 1 }))
+    await query(kind, db, "UPDATE switchyard_runs SET revision = 1")
+    const known = await runWith(clientOn(db), Durable.start(workflow, { n: 2 }))
+    const program = Effect.gen(function* () {
+      yield* Durable.result(workflow, known)
+      expect(yield* Durable.status(later)).toBe("running")
+      expect(yield* Effect.flip(Durable.history(later))).toMatchObject({ _tag: "StoreError", reason: "NewerFormat" })
+    })
+    await runWith(runnerOn(db, { workflows: [workflow] }), program)
+    expect(calls).toEqual([2])
   })
 })

@@ -132,4 +132,12 @@ describe.skipIf(!hasPostgres).concurrent("on PostgreSQL", () => {
       }
     })
   })
+
+  test("limited runs begin under a role that may not update the definitions", async () => {
+    const db = await server.create()
+    const { role, url } = await application(db)
+    await query(db, `REVOKE UPDATE ON switchyard_definitions FROM ${role}`)
+    const limited = Workflow.make("Limited", { concurrency: { limit: 1 } }).returning(() => "done")
+    expect(await runWith(runnerOn(url, { workflows: [limited] }), Durable.run(limited, undefined))).toBe("done")
+  })
 })

@@ -33,7 +33,8 @@ export const markOf = (number: number, text: string): EventMark => ({
 
 /** The condition that a row of `switchyard_runs` is the fence's run, and still its owner's. */
 export const isOwned = ({ sql }: Database, { epoch, id, owner, run }: Fence): Fragment =>
-  sql`seq = ${run} AND id = ${id} AND epoch = ${epoch} AND owner = ${owner}`
+  // `IS TRUE` keeps a planner off the index of owners, which it takes to be nearly empty.
+  sql`seq = ${run} AND (id = ${id} AND epoch = ${epoch} AND owner = ${owner}) IS TRUE`
 
 /** `isOwned`, and that the database has all that the owner has built on. */
 export const isIntact = (database: Database, fence: Fence): Fragment => {

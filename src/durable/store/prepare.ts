@@ -114,7 +114,7 @@ export const prepare: (
   }
   if (stored?.format === format) return
   const message =
-    `${database.label} holds runs in format ${stored?.format}, and this release reads up to format ${format}: ` +
-    `upgrade effect-switchyard`
+    `${database.label} holds runs in format ${stored?.format}, and this release reads only those in format ${format} ` +
+    `or earlier: upgrade effect-switchyard`
   return yield* new StoreError({ reason: "NewerFormat", message })
 })
