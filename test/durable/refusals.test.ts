@@ -7,6 +7,7 @@ import { Durable } from "effect-switchyard/durable"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { DatabaseSync } from "node:sqlite"
 import { describe, expect, test, vi } from "vitest"
+import { MostPatience } from "../../src/durable/runner/ownedRun.ts"
 import { hasPostgres } from "../support/postgres.ts"
 import { startProxy } from "../support/proxy.ts"
 import { databases, loggingTo, runnerOn, runWith } from "./databases.ts"
@@ -67,6 +68,9 @@ const inOpenTransaction = (url: string, statement: string): Trouble =>
     return Fiber.interrupt(holder)
   })
 
+/** Has a runner give up a refused write after this many milliseconds. */
+const givingUpAfter = (millis: number) => Layer.provide(Layer.succeed(MostPatience, millis))
+
 describe.concurrent("a run whose journal cannot be written for some seconds is logged, and goes on", () => {
   test("on a SQLite file that another connection has locked", async () => {
     const db = await sqlite.create()
@@ -84,7 +88,8 @@ describe.concurrent("a run whose journal cannot be written for some seconds is l
     const workflow = Workflow.make("Print").step("print", () => ({ label: String(++calls).repeat(50_000) }))
     const runner = DurableSqlite.layerSql({ workflows: [workflow] }).pipe(
       Layer.provideMerge(SqliteClient.layer({ filename: await sqlite.create() })),
-      Layer.provide(loggingTo(logs))
+      Layer.provide(loggingTo(logs)),
+      givingUpAfter(100)
     )
     await Effect.gen(function* () {
       const sql = yield* SqliteClient.SqliteClient
@@ -93,7 +98,7 @@ describe.concurrent("a run whose journal cannot be written for some seconds is l
       const id = yield* Durable.start(workflow, undefined)
       yield* until(() => logs.some((line) => line.includes(id) && line.includes("disk is full")))
       // Longer than the database may refuse what a row holds, as a full disk is no fault of the row's.
-      yield* Effect.sleep("22 seconds")
+      yield* Effect.sleep("1 second")
       yield* sql`PRAGMA max_page_count = 1000000`
       expect(yield* Durable.result(workflow, id)).toEqual({ label: "1".repeat(50_000) })
     }).pipe(Effect.provide(runner), Effect.runPromise)
@@ -196,7 +201,7 @@ describe.concurrent.each(kinds)("what $name refuses for good", (kind) => {
     const workflow = order(calls)
     const requests = Array.from({ length: 30 }, (_, i) => ({ id: `${i}`, note: i === 11 ? "bad!" : "" }))
     await runWith(
-      runnerOn(db, { workflows: [workflow] }, logs),
+      runnerOn(db, { workflows: [workflow] }, logs).pipe(givingUpAfter(6000)),
       Effect.gen(function* () {
         yield* kind.refuseRows(db, "length(NEW.entry) > 70000")
         const ids = yield* Effect.forEach(requests, (it) => Durable.start(workflow, it), { concurrency: "unbounded" })
@@ -222,7 +227,7 @@ describe.concurrent.each(kinds)("what $name refuses for good", (kind) => {
     const logs: Array<string> = []
     const [workflow, other] = [order(calls), Workflow.make("Other").returning(() => "done")]
     await runWith(
-      runnerOn(db, { workflows: [workflow, other], maxActiveRuns: 1 }, logs),
+      runnerOn(db, { workflows: [workflow, other], maxActiveRuns: 1 }, logs).pipe(givingUpAfter(100)),
       Effect.gen(function* () {
         yield* kind.refuseRows(db, `NEW.run = 1 AND ${condition}`)
         const id = yield* Durable.start(workflow, { id: "a", note: "" })

@@ -1,4 +1,5 @@
 /** The stored side of a run that this runner has taken. Every write has its fence, and is tried until it is stored. */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Semaphore from "effect/Semaphore"
@@ -17,6 +18,11 @@ export interface Patience {
   readonly refusedFor?: number | undefined
   readonly isUnwanted?: () => boolean
 }
+
+/** The most milliseconds that any `refusedFor` counts for. Only our tests provide it, so that they need not wait. */
+export const MostPatience: Context.Reference<number> = Context.Reference("effect-switchyard/Durable/MostPatience", {
+  defaultValue: () => Infinity
+})
 
 /** A run's row may be locked for this many milliseconds before that is worth a warning. */
 const briefLock = 2000
@@ -178,6 +184,8 @@ export class OwnedRun {
     return Effect.gen({ self: this }, function* () {
       const warn = makeWarner()
       const waits = `${describeRun(this.row)} waits to store its progress, and will go on.`
+      const refusedFor =
+        patience.refusedFor === undefined ? Infinity : Math.min(patience.refusedFor, yield* MostPatience)
       const began = performance.now()
       // After any other failure the write may be there already, and nothing else can take its place.
       let wasOnlyRefused = true
@@ -186,7 +194,7 @@ export class OwnedRun {
         if (Result.isFailure(result)) {
           const { message } = this.explain(result.failure)
           wasOnlyRefused &&= isRefusal(result.failure)
-          if (wasOnlyRefused && waited >= (patience.refusedFor ?? Infinity)) return { refused: message }
+          if (wasOnlyRefused && waited >= refusedFor) return { refused: message }
           yield* warn(() => `${waits} ${message}`)
         } else if (result.success !== "Locked") {
           if (result.success === "Lost" && !wasOnlyRefused && (yield* this.isInRow(write, patience))) return "Stored"
