@@ -61,7 +61,8 @@ export const makeResult = (parts: ClientParts): AwaitResult => {
     const row = resident?.hasEnded === false ? resident.run.row : yield* getRow(parts, run)
     if (row.workflow !== definition.name) return yield* ofAnotherWorkflow(run, row, definition)
     const caller = yield* Caller
-    const ended = (yield* readEnding(row)) ?? (yield* caller?.withoutPlace(awaitEnding(row)) ?? awaitEnding(row))
+    const ended =
+      (yield* readEnding(row)) ?? (yield* caller?.withoutPlace(awaitEnding(row), row.id) ?? awaitEnding(row))
     if (ended.state === "cancelled") return yield* new RunCancelled({ workflow: row.workflow, id: row.id })
     const exit = yield* Effect.exit(restoreOutcome(definition, ended.outcome, ended.request))
     if (Exit.isSuccess(exit)) return yield* exit.value

@@ -26,7 +26,7 @@ export const makeAwaitNoter = ({ store }: Workplace, residents: Residents): Effe
   return Effect.gen(function* () {
     const changed = new Map<string, Awaiting & { readonly resident: Resident }>()
     for (const [id, resident] of residents.byId) {
-      const awaited = ((resident as { readonly awaitedRuns?: Array<string> }).awaitedRuns ?? []).slice(0, mostListed)
+      const awaited = resident.awaitedRuns.slice(0, mostListed)
       const runs = seen.get(resident) === awaited.join() ? awaited : []
       seen.set(resident, awaited.join())
       if (runs.join() === (stored.get(resident) ?? "")) continue

@@ -15,6 +15,7 @@ import { logFailedRun } from "./failureLog.ts"
 import { crashLoop, lackingDefinition, putOnHold } from "./holds.ts"
 import { superviseWaits } from "./idling.ts"
 import { OwnedRun } from "./ownedRun.ts"
+import { passOnAfterOutbox } from "./permits.ts"
 import type { Ticket } from "./slots.ts"
 import { RunHost } from "./runHost.ts"
 import { Caller, type Workplace } from "./workplace.ts"
@@ -52,6 +53,11 @@ export class Resident {
   /** The calls under way, as the rows that say so. */
   get underWay(): ReadonlyArray<JournalRow> {
     return this.host?.underWay ?? []
+  }
+
+  /** The runs that it waits for in memory, if it does nothing else. */
+  get awaitedRuns(): ReadonlyArray<string> {
+    return this.host?.awaitedRuns ?? []
   }
 
   /** Whether nothing will happen in the run until time passes, or something outside the runner moves. */
@@ -161,7 +167,11 @@ export class Resident {
         // Only a cancel makes a run due before its turn, and none of its code is to run then.
         const hasNotBegun = this.hasEnded ? journal.entries.size === 0 : this.isQueued(journal, session.now())
         const isEarly = hasNotBegun && session.cancelled.isOpen()
-        const main = session.fork(services, isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end))
+        const task = isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end)
+        const main = session.fork(
+          services,
+          Effect.andThen(task, passOnAfterOutbox(workplace, run, definition, session))
+        )
         yield* superviseWaits({ workplace, host, ticket: this.ticket, passes, showWaiting: this.showWaiting(host) })
 
         const exit = main.pollUnsafe()

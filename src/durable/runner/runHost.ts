@@ -42,8 +42,8 @@ export class RunHost implements Host, Caller {
   private readonly run: OwnedRun
   private readonly ticket: Ticket
   private readonly calls = new Map<string, { readonly began: number; hasRow: boolean }>()
-  /** How many of the run's fibers are waiting for other runs. */
-  private waitsForRuns = 0
+  /** One for each of the run's fibers that is waiting for another run. */
+  private readonly waitsForRuns = new Set<{ readonly run: string }>()
   /** How many are waiting for a slot. */
   private waitsForSlot = 0
   private isSavingProgress = false
@@ -75,6 +75,15 @@ export class RunHost implements Host, Caller {
     return Array.from(this.calls, ([name, { began }]) => ({ n: Infinity, name, began, entry: null }))
   }
 
+  /** The runs that it waits for, if a step waits for one and the run does nothing else. */
+  get awaitedRuns(): ReadonlyArray<string> {
+    if (this.waitsForRuns.size === 0 || this.waitsForRuns.size < this.calls.size) return []
+    const children = Array.from(this.session.waits).flatMap(({ child }) => child ?? [])
+    return children.length < this.session.waits.size
+      ? []
+      : [...Array.from(this.waitsForRuns, ({ run }) => run), ...children]
+  }
+
   private beganRow(name: string): JournalRow {
     const call = this.calls.get(name)!
     call.hasRow = true
@@ -101,28 +110,29 @@ export class RunHost implements Host, Caller {
 
   // A step that waits for two runs counts twice, which frees the slot too soon rather than never.
   private lendSlotIfUnused(): void {
-    const isUnused = this.waitsForRuns > 0 && this.waitsForRuns >= this.calls.size
+    const isUnused = this.waitsForRuns.size > 0 && this.waitsForRuns.size >= this.calls.size
     if (isUnused && this.waitsForSlot === 0) this.workplace.slots.release(this.ticket)
   }
 
-  withoutPlace<A, E>(wait: Effect.Effect<A, E>): Effect.Effect<A, E> {
+  withoutPlace<A, E>(wait: Effect.Effect<A, E>, run: string): Effect.Effect<A, E> {
+    const awaited = { run }
     const lent = Effect.acquireUseRelease(
       Effect.sync(() => {
-        this.waitsForRuns++
+        this.waitsForRuns.add(awaited)
         this.lendSlotIfUnused()
       }),
       () => Effect.exit(wait),
-      () => Effect.sync(() => this.waitsForRuns--)
+      () => Effect.sync(() => this.waitsForRuns.delete(awaited))
     )
     // A fiber that has outlived its step must not take a slot that nothing would give back.
-    const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns ? this.takeSlot() : Effect.void))
+    const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns.size ? this.takeSlot() : Effect.void))
     return Effect.flatMap(lent, (exit) => Effect.andThen(Effect.andThen(resume, this.endExcuse), exit))
   }
 
   // Or a step that kills its process after every wait would never be held.
   private get endExcuse(): Effect.Effect<unknown> {
     return Effect.suspend(() => {
-      if (!this.isExcused || this.waitsForRuns > 0 || this.calls.size === 0) return Effect.void
+      if (!this.isExcused || this.waitsForRuns.size > 0 || this.calls.size === 0) return Effect.void
       this.isExcused = false
       return this.deaths === 0 ? Effect.void : this.save([], { recoveries: this.deaths }, 0)
     })
@@ -230,7 +240,7 @@ export class RunHost implements Host, Caller {
 
   /** Stores what can be said of the calls that have lasted long, if there is anything new. */
   noteLongCalls(): Effect.Effect<unknown> | undefined {
-    const isWaitingForRuns = this.waitsForRuns > 0
+    const isWaitingForRuns = this.waitsForRuns.size > 0
     // Otherwise its calls are still waiting for a slot, and have not begun.
     if (!this.ticket.hasSlot.isOpen() && !isWaitingForRuns) return undefined
     const longAgo = this.session.now() - longCall

@@ -70,7 +70,7 @@ export interface Workplace {
 export interface Caller {
   readonly startedAt: number
   /** Lets the run's slot go to others while the step waits for the run with this id. */
-  readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>, run?: string) => Effect.Effect<A, E>
+  readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>, run: string) => Effect.Effect<A, E>
 }
 
 /** The durable run that the current fiber works for, if there is one. */
