@@ -6,7 +6,7 @@ import * as Option from "effect/Option"
 import * as Result from "effect/Result"
 import { printable } from "../data/printable.ts"
 import type * as Durable from "../durable/Durable.ts"
-import type { Repair } from "../durable/replay/entries.ts"
+import type { Repair } from "../durable/journal/events.ts"
 import type { Subcommand } from "./commands.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
@@ -80,7 +80,9 @@ const linesOf = (kind: Kind, run: Durable.Run, { preview, status, why }: Handled
     ["runs again", preview.rerun],
     ["may then run", preview.ahead],
     ["undoes", preview.undo],
-    ["outcome unknown", preview.underWay]
+    ["outcome unknown", preview.underWay],
+    ["if a step fails", preview.onFailure ?? []],
+    ["ends as", preview.endsAs === undefined || preview.endsAs === "cancelled" ? [] : [preview.endsAs]]
   ] as const
   return [
     `${named}: ${status === "repaired" ? `${kind.name} accepted` : `would ${kind.name}`}`,

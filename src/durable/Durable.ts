@@ -28,7 +28,8 @@ import type {
 import type { ScheduleState } from "./client/schedules.ts"
 import { millisOf } from "./client/startOptions.ts"
 import { metricsLayer } from "./metrics.ts"
-import type { Action, Preview } from "./repair/plans.ts"
+import type { Preview } from "./repair/forecast.ts"
+import { type Action, actions } from "./repair/refusals.ts"
 import { makeSchedule } from "./schedule.ts"
 import type { Schedule, Timing } from "./scheduleTypes.ts"
 import { definitionFor } from "./registry.ts"
@@ -36,7 +37,7 @@ import type { Run } from "./client/runView.ts"
 import { type Durable, Service } from "./service.ts"
 
 export type { Target } from "../workflow/front.ts"
-export type { Wait } from "./replay/entries.ts"
+export type { Wait } from "./journal/wait.ts"
 export type { ScheduleState } from "./client/schedules.ts"
 export {
   DefinitionRefused,
@@ -48,9 +49,10 @@ export {
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
-export type { Action, Preview } from "./repair/plans.ts"
+export type { Preview } from "./repair/forecast.ts"
+export type { Action } from "./repair/refusals.ts"
 export type { DroppedTicks, Schedule } from "./scheduleTypes.ts"
-export type { Hold } from "./replay/hold.ts"
+export type { Hold } from "./journal/hold.ts"
 export type { Run } from "./client/runView.ts"
 export type { Durable } from "./service.ts"
 
@@ -267,8 +269,6 @@ export const retry = (run: Target): Repairing => Service.use((client) => client.
  * work that it had left is given up, and it is settled.
  */
 export const abandon = (run: Target): Repairing => Service.use((client) => client.repair(run, "abandon"))
-
-const actions: ReadonlyArray<Action> = ["resume", "retryUndo", "retry", "abandon", "cancel", "signal"]
 
 /** Which steps an action would run and undo. It changes nothing, and is refused wherever the action would be. */
 export const preview = (run: Target, action: Action): Repairing<Preview> => {

@@ -12,8 +12,10 @@ import { type Receiver, type Runnable, Sender } from "../workflow/front.ts"
 import { makeClient } from "./client/client.ts"
 import type { StartTick } from "./client/schedules.ts"
 import { DefinitionRefused, StoreError } from "./errors.ts"
+import { makeRunReader } from "./journal/storedRun.ts"
 import type { Limits, RunnerOptions } from "./options.ts"
 import { checkDefinitions, definitionsFor, openRegistry } from "./registry.ts"
+import { makeFamily } from "./repair/family.ts"
 import type { Definition } from "./replay/definition.ts"
 import type { Join } from "./runner/membership.ts"
 import { machineClock } from "./runner/retrying.ts"
@@ -117,7 +119,12 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
     const settings = execution?.schedules.find(({ name }) => name === schedule)
     return settings === undefined ? Effect.undefined : startTick(parts, settings, tick)
   }
-  const client = makeClient({ store, guard, registry, watcher, limits, clock, runner: () => runner }, startOwnTick)
+  const reader = makeRunReader(store, guard)
+  const family = makeFamily(reader)
+  const client = makeClient(
+    { store, guard, registry, reader, family, watcher, limits, clock, runner: () => runner },
+    startOwnTick
+  )
   const provided = Context.add(Context.make(Service, client), Sender, client)
   if (execution === undefined) return provided
 
@@ -135,7 +142,9 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
     definitions,
     services,
     start: client.start,
-    repair: client.repair
+    repair: client.repair,
+    cancel: client.cancel,
+    family
   }
   runner = yield* guard(blamingVersions(startRunner(parts, execution.join(database, explain), execution.schedules)))
   yield* warnOfVersions

@@ -3,8 +3,9 @@ import * as Effect from "effect/Effect"
 import { planOf } from "../workflow/front.ts"
 import { DefinitionRefused, type StoreError } from "./errors.ts"
 import { masksText } from "./history/masks.ts"
+import { decodeOutline } from "./journal/outline.ts"
 import { digestOfText } from "./keys.ts"
-import { changed, type Definition, definitionOf, type Row } from "./replay/definition.ts"
+import { changed, type Definition, definitionOf } from "./replay/definition.ts"
 import type { Guard } from "./store/failures.ts"
 import type { Store } from "./store/store.ts"
 
@@ -16,7 +17,7 @@ export const definitionFor = (what: string, runnable: unknown): Definition => {
 }
 
 const isSame = (a: Definition, b: Definition): boolean =>
-  a.name === b.name && a.version === b.version && JSON.stringify(a.outline) === JSON.stringify(b.outline)
+  a.name === b.name && a.version === b.version && JSON.stringify(a.outline.stored) === JSON.stringify(b.outline.stored)
 
 /** Reads the `workflows` option, and adds the workflows of schedules and of children that it does not list. */
 export const definitionsFor = (
@@ -66,7 +67,7 @@ export interface Registry {
 
 // A run names the outline that it began under by this.
 const digestOf = ({ name, outline, version }: Definition): Effect.Effect<string> =>
-  digestOfText(JSON.stringify([name, version, outline]))
+  digestOfText(JSON.stringify([name, version, outline.stored]))
 
 // Such a run would say nothing until it is next due, which may be months after its version was dropped.
 const warnOfMissingVersions = Effect.fnUntraced(function* (store: Store, guard: Guard, own: Registry["definitions"]) {
@@ -90,9 +91,9 @@ export const openRegistry: (
 ) => Effect.Effect<Registry, DefinitionRefused | StoreError> = Effect.fnUntraced(function* (store, guard, registered) {
   const define = Effect.fnUntraced(function* (definition: Definition, digest: string) {
     const { name: workflow, outline, signals, version } = definition
-    const row = { digest, workflow, version, outline: JSON.stringify(outline), signals: JSON.stringify(signals) }
+    const row = { digest, workflow, version, outline: JSON.stringify(outline.stored), signals: JSON.stringify(signals) }
     const other = yield* guard(store.conflictingOutline(row))
-    if (other !== undefined) return yield* changed(definition, JSON.parse(other) as Array<Row>)
+    if (other !== undefined) return yield* changed(definition, decodeOutline(other).stored)
     yield* guard(store.define(row, (stored) => masksText(definition, stored)))
   })
 

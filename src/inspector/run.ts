@@ -70,7 +70,7 @@ export const runView: (client: Client, id: string) => Stored<RunView, RunNotFoun
     const { outline, ...inspection } = yield* client.inspect(id)
     const report = yield* client.history(id, false)
     const parts = partsOf(outline)
-    const partAt = partFinder(parts)
+    const partAt = partFinder(outline)
     const isRetried = report.entries.some(({ attempts }) => attempts > 1)
     const callsOf = callFinder(isRetried ? yield* client.retried(id) : [], report)
     const lines = entriesOf(report).map(({ entry, isSetAside, nth }): Line => {

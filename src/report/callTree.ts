@@ -1,7 +1,15 @@
 /** The stored calls of a run as a tree, which is read from their keys. */
 import type * as Exit from "effect/Exit"
 import type { Answer } from "../policy/answer.ts"
-import type { Kind as PlaceKind, Role } from "../workflow/front.ts"
+import {
+  isAttempt,
+  type Kind as PlaceKind,
+  nameIn,
+  type Role,
+  type Segment,
+  segmentsOf,
+  spell
+} from "../workflow/front.ts"
 import { isHook, type Kind, type Status } from "./entry.ts"
 import type { Variant } from "./kinds.ts"
 import type { StoredDetails } from "./storedDetails.ts"
@@ -27,8 +35,8 @@ export interface OutlinedPart {
   /** What its path adds to that of the part around it. */
   readonly segment: string
   readonly kind: string
-  /** The words after its kind, such as `continueOnFailure`. */
-  readonly traits: ReadonlyArray<string>
+  /** Its options, such as `continueOnFailure`. */
+  readonly flags: ReadonlySet<string>
   readonly inside: ReadonlyArray<OutlinedPart>
 }
 
@@ -67,37 +75,39 @@ const branch = (path: string, name: string, kind: Kind, part?: OutlinedPart): Br
   answer: undefined
 })
 
-const isOperator = (segment: string): boolean => /^(and|or|xor|not|parallel|all)\[\d+\]$/.test(segment)
+const operators = ["and", "or", "xor", "not", "parallel", "all"]
+const isOperator = ({ index, text }: Segment): boolean => index !== undefined && operators.includes(text)
+
+type Level = readonly [segment: string, name: string, kind: Kind]
 
 // An index is a level of its own, an item or a round, except where it is the position of a gate.
-const levelsOf = ({ key, kind }: RecordedCall): Array<readonly [segment: string, kind: Kind]> => {
-  const segments = key.match(/(?:\\.|[^\\/])+/gs) ?? []
+const levelsOf = ({ key, kind }: RecordedCall): Array<Level> => {
+  const segments = segmentsOf(key)
   let gates = kind === "gate" ? segments.length - 1 : segments.length
-  while (kind === "gate" && segments[gates]!.endsWith("]") && gates > 0 && isOperator(segments[gates - 1]!)) gates--
-  return segments.flatMap((segment, i): Array<readonly [string, Kind]> => {
-    if (i >= gates) return [[segment, "gate"]]
-    if (segment.startsWith("#")) return [[segment, segment.startsWith("#attempt") ? "attempt" : "else"]]
-    return segment.match(/(?:\\.|[^\\[])+|\[\d+\]/gs)!.map((part) => [part, part.startsWith("[") ? "item" : "group"])
+  while (kind === "gate" && segments[gates]!.index !== undefined && gates > 0 && isOperator(segments[gates - 1]!))
+    gates--
+  return segments.flatMap((segment, i): Array<Level> => {
+    const { index, text } = segment
+    if (i >= gates) return [[spell(segment), nameIn(segment), "gate"]]
+    if (isAttempt(segment)) return [[spell(segment), `attempt ${index}`, "attempt"]]
+    if (text.startsWith("#")) return [[text, text.slice(1), "else"]]
+    const own: Level = [text, nameIn(segment), "group"]
+    return index === undefined ? [own] : [own, [`[${index}]`, `[${index}]`, "item"]]
   })
 }
-
-const nameOf = (segment: string): string =>
-  segment.startsWith("[")
-    ? segment
-    : segment.replace(/^#attempt\[(\d+)\]$/, "attempt $1").replace(/^#|\\(.)|\[\d+\]$/gs, "$1")
 
 const insert = (root: Branch, call: RecordedCall, parts: OutlinedParts | undefined): void => {
   let at = root
   let path = ""
   let partPath = ""
-  for (const [segment, kind] of levelsOf(call)) {
+  for (const [segment, name, kind] of levelsOf(call)) {
     const extended = path + (path === "" || kind === "item" ? "" : "/") + segment
     if (kind !== "attempt") path = extended
     const isPart = kind !== "attempt" && kind !== "item"
     if (isPart) partPath += partPath === "" ? segment : `/${segment}`
     if (!at.children.has(segment)) {
       const part = isPart ? parts?.get(partPath) : undefined
-      at.children.set(segment, branch(extended, nameOf(segment), part?.kind === "guard" ? "guard" : kind, part))
+      at.children.set(segment, branch(extended, name, part?.kind === "guard" ? "guard" : kind, part))
     }
     if (kind === "item" && at.kind === "group") at.kind = "loop"
     at = at.children.get(segment)!

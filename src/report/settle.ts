@@ -15,7 +15,7 @@ const isFailedUndo = ({ kind, status }: Branch): boolean => kind === "undo" && s
 const hasLastWord = ({ kind }: Branch): boolean => kind === "fallback" || kind === "recover" || kind === "attempt"
 
 const failsItsBlock = ({ isBeyondHandling, part, status }: Ending): boolean =>
-  status === "failed" && (isBeyondHandling || !part?.traits.includes("continueOnFailure"))
+  status === "failed" && (isBeyondHandling || !part?.flags.has("continueOnFailure"))
 
 const answerIn = ({ calls, children, name, part }: Branch): Answer | undefined => {
   const outcome = calls.at(-1)?.outcome

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import type { Fiber } from "effect/Fiber"
 import { ownError } from "../base/tags.ts"
 import { type Task, toTask } from "../base/task.ts"
-import { type Call, type Code, pathOf, type Place, type Seam, withoutIndexes } from "../workflow/front.ts"
+import { type Call, type Code, isDetached, pathOf, type Place, type Seam, withoutIndexes } from "../workflow/front.ts"
 import { asUserCode } from "./skippingClock.ts"
 
 /** A way for a step to go wrong. */
@@ -44,11 +44,6 @@ const faultsAt = ({ place, role }: Call, canLose: Setup["canLose"]): ReadonlyArr
   // Nothing interrupts the outbox.
   const faults: Array<Fault> = place.kind === "step" ? ["failure", "defect", "interruption"] : ["failure", "defect"]
   return canLose(place) ? [...faults, "lost"] : faults
-}
-
-const isDetached = (place: Place): boolean => {
-  for (let at: Place | undefined = place; at; at = at.parent) if (at.kind === "detach") return true
-  return false
 }
 
 const isShielded = ({ node }: Place): boolean => node?._tag === "Step" && node.uninterruptible

@@ -3,10 +3,13 @@
  * re-exports, so a bundle holds no more than the files that it uses.
  */
 export type { Runnable } from "./plan/definition.ts"
-export { inside, planFor, rootSlot, type Slot, slotsOf, withoutIndexes } from "./plan/outline.ts"
+export { emptyPlan } from "./plan/definition.ts"
+export { isAttempt, nameIn, pathIn, type Segment, segmentsOf, spell, withoutIndexes } from "./plan/keys.ts"
+export { inside, planFor, rootSlot, type Slot, slotsOf } from "./plan/outline.ts"
 export {
   describePlace,
   gatePlace,
+  isDetached,
   keyOf,
   type Kind,
   onAttempt,
@@ -26,6 +29,7 @@ export {
   type Node,
   type Output,
   type Plan,
+  type Precondition,
   planOf,
   type Reason,
   type Rejection,
@@ -49,6 +53,7 @@ export {
   type AttachedRun,
   type Call,
   combineSeams,
+  type Decision,
   type Journal,
   type OutboxStep,
   type Role,

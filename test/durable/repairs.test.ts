@@ -150,7 +150,13 @@ describe.each(kinds)("on $name", (kind) => {
       const id = yield* Durable.start(workflow, undefined)
       expect(yield* held(id)).toMatchObject({ status: "waiting", hold: { reason: "Defect", path: "ship" } })
       expect(yield* Durable.list({ onHold: true })).toMatchObject([{ id }])
-      expect(yield* Durable.preview(id, "resume")).toEqual({ rerun: ["ship"], ahead: ["mail"], undo: [], underWay: [] })
+      expect(yield* Durable.preview(id, "resume")).toEqual({
+        rerun: ["ship"],
+        ahead: ["mail", "end"],
+        undo: [],
+        underWay: [],
+        onFailure: ["charge/#undo"]
+      })
       yield* Effect.andThen(Durable.resume(id), held(id))
       expect(errorsIn(logs)).toEqual(Array(2).fill(expect.stringMatching(`${id}.*on hold.*"ship".*a bug`)))
       world.broken.clear()
@@ -438,9 +444,9 @@ describe.each(kinds)("on $name", (kind) => {
       const id = yield* Effect.tap(Durable.start(workflow, undefined), settled)
       since()
       world.broken.clear()
-      yield* Effect.andThen(Durable.retry(id), settled(id))
-      expect([(yield* found(id)).rollbackFailed, since()]).toEqual([true, []])
       const repaired = (yield* childOf(id)).id
+      expect((yield* Effect.flip(Durable.retry(id))).message).toContain(`${repaired}. Use retryUndo on that run`)
+      expect([(yield* found(id)).rollbackFailed, since()]).toEqual([true, []])
       yield* Effect.all([
         Durable.retryUndo(repaired),
         settled(repaired),

@@ -247,8 +247,8 @@ it("a retry does not take a child that was retried alone for another request's",
     const retry = (id: string) => Effect.andThen(Durable.retry(id), settled(id))
     yield* retry(child)
     expect(yield* retry(id)).toMatchObject({ status: "failed", error: { message: expect.stringContaining(child) } })
-    yield* Durable.prune({ olderThan: 0, workflow: "Collect" })
-    expect([(yield* retry(id)).status, world.unpaid]).toEqual(["succeeded", []])
+    world.unpaid = ["A", "B"]
+    expect([(yield* retry(id)).status, world.unpaid.length]).toEqual(["succeeded", 1])
   })
   return under(file(), batch, program)
 })
@@ -279,7 +279,7 @@ it("a retry of a loop that has used its rounds is refused, unless it would run t
     )
   }
   await expect(retryOf({})).rejects.toThrow("a loop has used all its rounds")
-  expect((await retryOf({ undo: () => {} })).rerun).toEqual(["open", "poll[0]/look", "poll[1]/look"])
+  expect(await retryOf({ undo: () => {} })).toMatchObject({ rerun: ["open", "poll[0]/look"], ahead: ["poll/look"] })
 })
 
 it.concurrent.for(["abandon", "resume"] as const)(

@@ -215,7 +215,7 @@ describe.skipIf(!hasChromium)("in Chromium", () => {
     scene.world.isMended = false
     await go(`/run?id=${await stage.run(scene.renewal("inv-2048", "c-018", { fault: "bug" }))}`)
     await previewed("Cancel")
-    await sees("waits until it is resumed or abandoned", "dialog")
+    await sees("The step that holds it is not called again", "dialog")
     await button("Go back").click()
     expect((await previewed("Abandon")).map(([title]) => title)).toEqual([
       expect.stringContaining("check by hand"),

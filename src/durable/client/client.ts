@@ -13,13 +13,11 @@ import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
 import { RunNotFound } from "../errors.ts"
-import { partsByPath, treeOf } from "../history/outlineTree.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
-import type { Row } from "../replay/definition.ts"
-import type { Event } from "../replay/entries.ts"
 import type { Outcome } from "../replay/outcomes.ts"
-import { type Run, runOf, summaryOf } from "./runView.ts"
+import { type Run, runOf } from "./runView.ts"
+import { summaryOf } from "../replay/summary.ts"
 import { storedKey } from "../keys.ts"
 import type { Definition } from "../replay/definition.ts"
 import { describeRun } from "../runner/ownedRun.ts"
@@ -68,7 +66,7 @@ const warnOfFailedRollbacks = (pruned: ReadonlyArray<Pruned>): Effect.Effect<voi
 
 /** Makes a client. */
 export const makeClient = (parts: ClientParts, startTick: StartTick): Client => {
-  const { clock, guard, runner, store, watcher } = parts
+  const { clock, guard, reader, runner, store, watcher } = parts
   const now = (): number => clock.currentTimeMillisUnsafe()
   const start = makeStart(parts)
   const result = makeResult(parts)
@@ -104,21 +102,13 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     const row = yield* getRow(parts, run)
     // A call has a row only once it has lasted a while, but its own process knows of it from the start.
     const underWay = runner()?.resident(row.id)?.underWay ?? []
-    const rows = yield* guard(store.history(row.seq))
-    const events = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
-    const repairs = events
-      .slice(0, row.events)
-      .map((text) => JSON.parse(text) as Event)
-      .filter((event) => "repair" in event)
-    const request = hasValues ? (yield* guard(store.ends(row.seq))).request : undefined
+    const stored = (yield* reader.load(row, hasValues ? "request" : undefined)).withCalls(underWay)
+    if (!hasValues) return yield* reportOf(stored, now())
+    const { request, rows } = stored.journal
     // Read last: a process stores its masks before any value that needs them.
     const definition = yield* guard(store.findDefinition(row.definition))
-    if (definition === undefined) return yield* new RunNotFound({ run })
-    const root = treeOf(JSON.parse(definition.outline) as Array<Row>)
-    const stored = { row, rows: [...rows, ...underWay], repairs, parts: partsByPath(root) }
-    if (!hasValues) return reportOf(stored, now())
-    if (request === undefined) return yield* new RunNotFound({ run })
-    return reportOf(stored, now(), new RunValues(root, definition.masks, request, rows.length))
+    if (definition === undefined || request === undefined) return yield* new RunNotFound({ run })
+    return yield* reportOf(stored, now(), new RunValues(definition.masks, request, rows.length))
   })
 
   return {

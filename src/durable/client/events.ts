@@ -3,7 +3,10 @@ import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type Sender, type Target, Undeliverable } from "../../workflow/front.ts"
 import type { RunNotFound } from "../errors.ts"
-import type { Event } from "../replay/entries.ts"
+import { encodeEvent } from "../journal/events.ts"
+import { holdOf } from "../journal/hold.ts"
+import { whyNotStoppable } from "../repair/refusals.ts"
+import { describeRun } from "../runner/ownedRun.ts"
 import { byteLength, isTooLargeWrittenOut, notWritable, runTooLarge, valueTooLarge } from "../replay/sizes.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
@@ -49,7 +52,7 @@ export const makeEvents = (parts: ClientParts): Events => {
     if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })
     if (isTooLargeWrittenOut(json, limits.maxValueBytes)) return yield* tooLarge(to, signal)
     const entry = yield* Effect.try({
-      try: () => JSON.stringify({ at: clock.currentTimeMillisUnsafe(), signal, json } satisfies Event),
+      try: () => encodeEvent({ _tag: "Signal", at: clock.currentTimeMillisUnsafe(), signal, json }),
       catch: (error) => new Undeliverable({ signal, to, reason: "Full", detail: notWritable(error) })
     })
     if (byteLength(entry) > limits.maxValueBytes) return yield* tooLarge(to, signal)
@@ -62,7 +65,10 @@ export const makeEvents = (parts: ClientParts): Events => {
   const cancel: Events["cancel"] = Effect.fnUntraced(function* (run) {
     const row = yield* getRow(parts, run)
     if (row.ended_at !== null) return yield* Effect.as(parts.guard(store.confirm), false)
-    const entry = JSON.stringify({ at: clock.currentTimeMillisUnsafe(), cancel: true } satisfies Event)
+    const hold = row.hold_reason === "Defect" ? holdOf(row) : undefined
+    const entry = encodeEvent({ _tag: "Cancel", at: clock.currentTimeMillisUnsafe(), hold })
+    const obstacle = whyNotStoppable(row, "cancel")
+    if (obstacle) yield* Effect.logWarning(`${describeRun(row)} is asked to stop, and cannot yet: ${obstacle}`)
     return yield* post(row, entry, true)
   })
 

@@ -2,10 +2,9 @@
 import * as Effect from "effect/Effect"
 import type { Target } from "../../workflow/front.ts"
 import type { RunNotFound } from "../errors.ts"
-import { liveLines } from "../repair/lines.ts"
-import { type Action, refusalOf } from "../repair/plans.ts"
-import type { Row } from "../replay/definition.ts"
-import { type Event, isCancelAsked } from "../replay/entries.ts"
+import type { Event } from "../journal/events.ts"
+import type { Outline } from "../journal/outline.ts"
+import { type Action, actions, refusalOf } from "../repair/refusals.ts"
 import { type ClientParts, getRow, type Stored } from "./parts.ts"
 
 /** Something that was done to a run from outside. */
@@ -18,7 +17,7 @@ export interface Intervention {
 
 /** A run, from outside. */
 export interface Inspection {
-  readonly outline: ReadonlyArray<Row>
+  readonly outline: Outline
   readonly signals: ReadonlyArray<string>
   /** Those that its state allows. */
   readonly actions: ReadonlyArray<Action>
@@ -27,33 +26,37 @@ export interface Inspection {
   readonly isStopping: boolean
 }
 
-const allActions: ReadonlyArray<Action> = ["resume", "retryUndo", "retry", "abandon", "cancel", "signal"]
-
 const interventionsIn = (event: Event): Array<Intervention> => {
   const { at } = event
-  if ("repair" in event) return [{ at, action: event.repair }]
-  if ("signal" in event) return [{ at, action: "signal", signal: event.signal }]
-  return "cancel" in event ? [{ at, action: "cancel" }] : []
+  switch (event._tag) {
+    case "Repair":
+      return [{ at, action: event.repair }]
+    case "Signal":
+      return [{ at, action: "signal", signal: event.signal }]
+    case "Cancel":
+      return [{ at, action: "cancel" }]
+    case "ChildrenEnded":
+      return []
+  }
 }
 
 /** Inspects a run. */
 export const inspect: (parts: ClientParts, run: Target) => Stored<Inspection, RunNotFound> = Effect.fnUntraced(
-  function* (parts, run) {
-    const { guard, store } = parts
-    const row = yield* getRow(parts, run)
-    const definition = (yield* guard(store.findDefinition(row.definition)))!
-    const outline = JSON.parse(definition.outline) as Array<Row>
-    const signals = JSON.parse(definition.signals) as Array<string>
-    const texts = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
-    const events = texts.map((text) => JSON.parse(text) as Event)
-    // Only whether `retryUndo` is allowed depends on the journal.
-    const lines = row.undo_failed === null ? [] : liveLines(yield* guard(store.history(row.seq)), events)
-    const isStopping = row.ended_at === null && isCancelAsked(events)
+  function* (parts, target) {
+    const { reader, registry } = parts
+    const row = yield* getRow(parts, target)
+    // Only whether a run can be reopened depends on the rows of its journal.
+    const run = yield* reader.load(row, row.state === "failed" || row.state === "cancelled" ? undefined : "eventsOnly")
+    const { journal, outline } = run
+    const signals = yield* registry.signalsOf(row.definition)
+    const isStopping = row.ended_at === null && journal.isStopping
     const isPointless = (action: Action): boolean =>
-      (action === "signal" && signals.length === 0) || (action === "cancel" && isStopping)
-    const actions = allActions.filter(
-      (action) => !isPointless(action) && refusalOf({ row, outline, lines, events }, action) === undefined
+      (action === "signal" && signals.length === 0) || (action === "cancel" && isStopping && row.hold_reason === null)
+    const allowed = yield* Effect.filter(actions, (action) =>
+      isPointless(action)
+        ? Effect.succeed(false)
+        : Effect.map(refusalOf(reader, run, action), (why) => why === undefined)
     )
-    return { outline, signals, actions, interventions: events.flatMap(interventionsIn), isStopping }
+    return { outline, signals, actions: allowed, interventions: journal.events.flatMap(interventionsIn), isStopping }
   }
 )

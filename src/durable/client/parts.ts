@@ -3,9 +3,11 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Target } from "../../workflow/front.ts"
 import { RunNotFound, type StoreError } from "../errors.ts"
+import type { RunReader } from "../journal/storedRun.ts"
 import { lookupOf } from "../keys.ts"
 import type { Limits } from "../options.ts"
 import type { Registry } from "../registry.ts"
+import type { Family } from "../repair/family.ts"
 import type { Runner } from "../runner/runner.ts"
 import type { Watcher } from "../runner/watcher.ts"
 import type { Guard } from "../store/failures.ts"
@@ -20,6 +22,8 @@ export interface ClientParts {
   readonly store: Store
   readonly guard: Guard
   readonly registry: Registry
+  readonly reader: RunReader
+  readonly family: Family
   readonly watcher: Watcher
   readonly limits: Limits
   readonly clock: Clock.Clock

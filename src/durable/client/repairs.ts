@@ -3,19 +3,20 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { Target } from "../../workflow/front.ts"
 import { RepairRefused, type RunNotFound } from "../errors.ts"
-import { liveLines, successorOf, traitsIn } from "../repair/lines.ts"
-import { type Action, mayReplace, type Preview, previewOf, refusalOf, type Subject, voidsOf } from "../repair/plans.ts"
-import { failedUndos } from "../repair/voids.ts"
-import type { Row } from "../replay/definition.ts"
-import type { Event, Repair, RepairEvent } from "../replay/entries.ts"
+import { encodeEvent, type Repair } from "../journal/events.ts"
+import { hasFailed } from "../journal/rows.ts"
+import type { Preview } from "../repair/forecast.ts"
+import { previewOf } from "../repair/preview.ts"
+import { type Action, ownRefusalOf, refusalOf } from "../repair/refusals.ts"
+import { repairEventOf } from "../repair/voids.ts"
 import { machineClock } from "../runner/retrying.ts"
-import type { JournalRow, RunRow } from "../store/rows.ts"
+import type { RunRow } from "../store/rows.ts"
 import { type ClientParts, getRow, type Stored, writeAndWake } from "./parts.ts"
-import { holdOf, summaryOf } from "./runView.ts"
 
 /** The repairs. */
 export interface Repairs {
-  readonly repair: (run: Target, repair: Repair) => Stored<void, RunNotFound | RepairRefused>
+  /** A run that repairs its own child says so, as it is not to be asked whether it agrees. */
+  readonly repair: (run: Target, repair: Repair, by?: "parent") => Stored<void, RunNotFound | RepairRefused>
   readonly preview: (run: Target, action: Action) => Stored<Preview, RunNotFound | RepairRefused>
 }
 
@@ -26,33 +27,11 @@ const settlingPause = Duration.millis(25)
 const isSettling = ({ done, owner, state }: RunRow): boolean =>
   (state === "failed" || state === "cancelled") && done === 0 && owner !== null
 
+const reopens = (action: Action): boolean => action === "retry" || action === "retryUndo"
+
 /** Makes the repairs. */
 export const makeRepairs = (parts: ClientParts): Repairs => {
-  const { clock, guard, runner, store } = parts
-
-  // `underWay` are the calls that have no row yet.
-  const subjectOf = Effect.fnUntraced(function* (row: RunRow, underWay: ReadonlyArray<JournalRow>) {
-    const stored = yield* guard(store.history(row.seq))
-    const texts = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
-    const definition = yield* guard(store.findDefinition(row.definition))
-    const events = texts.map((text) => JSON.parse(text) as Event)
-    const names = new Set(stored.map(({ name }) => name))
-    const lines = liveLines([...stored, ...underWay.filter(({ name }) => !names.has(name))], events)
-    const subject: Subject = { row, events, lines, outline: JSON.parse(definition!.outline) as Array<Row> }
-    return { subject, stored }
-  })
-
-  // Two children of one step must not both succeed.
-  const refusalByParent = Effect.fnUntraced(function* ({ id, parent }: RunRow) {
-    const row = parent === null ? undefined : yield* guard(store.find(parent))
-    if (row === undefined) return undefined
-    const { stored, subject } = yield* subjectOf(row, [])
-    const successor = successorOf(id, stored)
-    if (successor !== undefined) return `its parent has since started the run ${successor} in its place`
-    return mayReplace(subject, id)
-      ? `its parent ${row.id} may yet start another run in its place. Wait for the parent to end`
-      : undefined
-  })
+  const { clock, family, guard, reader, runner, store } = parts
 
   // A child, or a run with an outbox, is settled by a second write, a moment after its caller has heard of its failure.
   const rowOnceSettled = Effect.fnUntraced(function* (run: Target) {
@@ -65,33 +44,33 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
     return row
   })
 
-  const read = Effect.fnUntraced(function* (run: Target, action: Action) {
-    const reopens = action === "retry" || action === "retryUndo"
-    const row = yield* reopens ? rowOnceSettled(run) : getRow(parts, run)
-    const { stored, subject } = yield* subjectOf(row, runner()?.resident(row.id)?.underWay ?? [])
-    const why = refusalOf(subject, action) ?? (action === "retry" ? yield* refusalByParent(row) : undefined)
-    if (why !== undefined) return yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
-    return { subject, reopens, lastRow: stored.at(-1)?.n ?? 0 }
+  const allowed = Effect.fnUntraced(function* (target: Target, action: Action, by?: "parent") {
+    const row = yield* reopens(action) ? rowOnceSettled(target) : getRow(parts, target)
+    const run = yield* reader.load(row)
+    const why = by === "parent" ? ownRefusalOf(run, action) : yield* refusalOf(reader, run, action)
+    return why === undefined ? run : yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
   })
 
-  const repair: Repairs["repair"] = Effect.fnUntraced(function* (run, action) {
-    // A refusal may be due to this same repair, made before and never confirmed.
-    const checked = Effect.tapErrorTag(read(run, action), "RepairRefused", () => guard(store.confirm))
-    const { lastRow, reopens, subject } = yield* checked
-    const { row } = subject
-    const now = clock.currentTimeMillisUnsafe()
-    const voids = voidsOf(subject, action).map(({ n }) => n)
-    const event: RepairEvent = {
-      at: now,
-      repair: action,
-      after: lastRow,
-      ...(voids.length > 0 && { voids }),
-      ...(action === "retryUndo" && { undos: failedUndos(traitsIn(subject.outline), subject.lines).map(({ n }) => n) }),
-      was: row.state,
-      cause: summaryOf(row).cause,
-      hold: holdOf(row)
+  // An undo gets its row once it has lasted a moment. Without the row, it would be called again and hang again.
+  const awaitStuckUndo = Effect.fnUntraced(function* (target: Target) {
+    const { journal, row } = yield* reader.load(yield* getRow(parts, target))
+    const isUndoing = journal.isStopping && [...journal.live.values()].some(({ entry }) => hasFailed(entry))
+    if (!isUndoing || row.owner === null || (yield* store.inTransaction)) return
+    for (let looks = 0; looks < settlingLooks; looks++) {
+      if ((yield* guard(store.unfinished(row.seq))).length > 0 || (yield* reader.find(row.id))?.epoch !== row.epoch)
+        return
+      yield* machineClock.sleep(settlingPause)
     }
-    const repaired = store.repair({ row, entry: JSON.stringify(event), now, reopens })
+  })
+
+  const repair: Repairs["repair"] = Effect.fnUntraced(function* (target, action, by) {
+    if (action === "abandon") yield* awaitStuckUndo(target)
+    // A refusal may be due to this same repair, made before and never confirmed.
+    const run = yield* Effect.tapErrorTag(allowed(target, action, by), "RepairRefused", () => guard(store.confirm))
+    const { row } = run
+    const now = clock.currentTimeMillisUnsafe()
+    const entry = encodeEvent(repairEventOf(run, action, now))
+    const repaired = store.repair({ row, entry, now, reopens: reopens(action) })
     const isRepaired = yield* writeAndWake(parts, repaired, (isRepaired, runner) => {
       const resident = runner.resident(row.id)
       if (isRepaired && resident?.run.row.epoch === row.epoch) resident.lose()
@@ -102,8 +81,10 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
     return yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
   })
 
-  return {
-    repair,
-    preview: (run, action) => Effect.map(read(run, action), ({ subject }) => previewOf(subject, action))
-  }
+  const preview: Repairs["preview"] = Effect.fnUntraced(function* (target, action) {
+    const run = yield* allowed(target, action)
+    return yield* previewOf(reader, family, run.withCalls(runner()?.resident(run.row.id)?.underWay ?? []), action)
+  })
+
+  return { repair, preview }
 }

@@ -2,10 +2,10 @@
 import * as Cause from "effect/Cause"
 import type { Reason } from "../../workflow/front.ts"
 import { decodeCause } from "../replay/causes.ts"
-import type { Wait } from "../replay/entries.ts"
+import { type Wait, waitsOf } from "../journal/wait.ts"
 import type { Outcome } from "../replay/outcomes.ts"
-import type { Summary } from "../replay/summary.ts"
-import type { Hold } from "../replay/hold.ts"
+import { type Summary, summaryOf } from "../replay/summary.ts"
+import { type Hold, holdOf } from "../journal/hold.ts"
 import type { CircleColumns } from "../store/circleQueries.ts"
 import { queuedFor, type RunRow, type State } from "../store/rows.ts"
 
@@ -53,13 +53,6 @@ export interface Run {
   readonly reasons?: ReadonlyArray<Reason> | undefined
 }
 
-/** What a run's row says of its outcome. */
-export const summaryOf = (row: RunRow): Summary => JSON.parse(row.summary ?? "{}") as Summary
-
-/** Why the run in a row is on hold, if it is. */
-export const holdOf = ({ hold, hold_reason: reason }: RunRow): Hold | undefined =>
-  reason === null ? undefined : { reason, ...(JSON.parse(hold!) as Omit<Hold, "reason">) }
-
 const queuedOf = (row: RunRow, now: number): Run["queued"] => {
   if (row.owner !== null || row.ended_at !== null || row.hold_reason !== null) return undefined
   return queuedFor(row, now) ?? (row.state === "running" || row.waiting_for === null ? "runner" : undefined)
@@ -88,7 +81,7 @@ export const runOf = (
   startedAt: row.started_at,
   endedAt: row.ended_at ?? undefined,
   settled: row.done === 1,
-  waits: row.state === "waiting" ? (JSON.parse(row.waiting_for ?? "[]") as Array<Wait>) : [],
+  waits: row.state === "waiting" ? waitsOf(row) : [],
   onHold: row.hold_reason !== null,
   ...withoutAbsent({
     hold: holdOf(row),

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import { KeyConflict, StoreError } from "../errors.ts"
 import { makeKeyReader, newRunId } from "../keys.ts"
+import type { Former } from "../replay/childHost.ts"
 import { encodeRequest, requestRefusal } from "../replay/outcomes.ts"
 import { byteLength, isTooLargeWrittenOut, valueTooLarge } from "../replay/sizes.ts"
 import { Caller, type Start } from "../runner/workplace.ts"
@@ -49,17 +50,12 @@ export const makeStart = (parts: ClientParts): Start => {
     return yield* new StoreError({ reason: "Unavailable", message })
   })
 
-  const canGoOn = Effect.fnUntraced(function* (id: string, request: string) {
+  const canGoOn = Effect.fnUntraced(function* ({ id, refusal }: Former, request: string) {
     const row = yield* guard(store.find(id))
-    if (row === undefined) return false
-    const stored = yield* guard(store.ends(row.seq))
-    if (stored.request === undefined) return false
-    if (isSameRequest(stored.request, request)) return true
-    if (["failed", "cancelled"].includes(row.state) && row.undo_failed === null) return false
-    const message =
-      `The step's request is not the one that it gave its child ${id} before the retry, and work of that child stands. ` +
-      "Start a new run for what is left, or prune that child and retry again"
-    return yield* Effect.die(new Error(message))
+    const stored = row && (yield* guard(store.ends(row.seq))).request
+    if (stored === undefined) return false
+    if (isSameRequest(stored, request)) return true
+    return refusal === undefined ? false : yield* Effect.die(refusal)
   })
 
   return Effect.fnUntraced(function* (definition, given, options) {
@@ -70,7 +66,7 @@ export const makeStart = (parts: ClientParts): Start => {
     }
     const decoded = plan.decode ? yield* plan.decode(given) as Effect.Effect<unknown, Schema.SchemaError> : given
     const request = yield* encodeRequest(definition, limits, decoded)
-    if (options.former !== undefined && (yield* canGoOn(options.former, request))) return options.former
+    if (options.former !== undefined && (yield* canGoOn(options.former, request))) return options.former.id
     const isKeyed = options.key !== undefined || plan.contract.key !== undefined
     const key = isKeyed ? yield* readKey(options.key ?? plan.contract.key?.(decoded as never)) : null
     if (key !== null) options.onKey?.(key)

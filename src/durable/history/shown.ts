@@ -87,12 +87,20 @@ export interface Shown {
   readonly size: number
 }
 
-/** Abridges values that were read. Many values may hold one wide object, so it lists the keys of each only once. */
+/** Abridges values that were read. Many values may hold one wide object, so it goes through each only once. */
 export class Abridger {
   private readonly keys = new WeakMap<object, ReadonlyArray<string>>()
+  private readonly shown = new WeakMap<object, Map<number, Shown>>()
 
   /** A value in about `size` characters. */
   abridge(value: unknown, size: number): Shown {
+    if (typeof value !== "object" || value === null) return this.walk(value, size)
+    const bySize = this.shown.get(value) ?? new Map<number, Shown>()
+    if (!bySize.has(size)) this.shown.set(value, bySize.set(size, this.walk(value, size)))
+    return bySize.get(size)!
+  }
+
+  private walk(value: unknown, size: number): Shown {
     let spent = 0
     const visit = (part: unknown, walk: Walk<Json>): Json => {
       const json = this.visit(part instanceof Sealed ? part.shown : part, walk)

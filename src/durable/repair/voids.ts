@@ -1,160 +1,136 @@
 /** Which rows of a journal a repair sets aside, so that a replay makes those calls again. The rows stay, as history. */
-import { isChildStart } from "../replay/entries.ts"
+import { pathIn } from "../../workflow/front.ts"
+import type { Repair, RepairEvent } from "../journal/events.ts"
+import { holdOf } from "../journal/hold.ts"
+import { isChild, isIrreversible } from "../journal/outline.ts"
+import { PositionMap } from "../journal/positionMap.ts"
+import { positionOf } from "../journal/positions.ts"
+import { childRowOf, hasFailed, hasRole, isCall, isCleanUp, isStepCall, type Row, valueOf } from "../journal/rows.ts"
+import type { StoredRun } from "../journal/storedRun.ts"
 import {
-  happensOnce,
-  hasFailed,
-  isCleanUp,
-  isStepCall,
-  type Line,
-  placeKeyOf,
-  tookEffect,
-  type TraitsAt
-} from "./lines.ts"
-import { ancestorsOf, isDetached, Sequence } from "./sequence.ts"
+  byPosition,
+  failedUndos,
+  lastRows,
+  ownRows,
+  type Recorded,
+  standingWork,
+  startsDetachedWork
+} from "../journal/work.ts"
+import { summaryOf } from "../replay/summary.ts"
 
-// Every member of a `validateAll` is asked, and every gate of some operators, so these say nothing of the one before.
-const showsProgress = (line: Line): boolean => {
-  if (line.kind === undefined) return line.key.endsWith("/#start") && line.entry?.value === true
-  return !isCleanUp(line) && line.kind !== "validation" && line.kind !== "guard" && line.kind !== "gate"
+const isSubstitute = ({ name }: Row): boolean => hasRole(name, "fallback") || hasRole(name, "recover")
+
+/** Makes the test for the rows at the places of some calls. A fallback stands for its whole step or block. */
+const atPlacesOf = (calls: ReadonlyArray<Row>): ((row: Row) => boolean) => {
+  const keys = new Set(calls.map(({ name }) => name.key))
+  const blocks = calls.filter(isCall).filter((call) => isSubstitute(call) && call.name.kind !== "step")
+  return ({ name }) => keys.has(name.key) || blocks.some((block) => name.key.startsWith(`${block.name.key}/`))
 }
 
-/** The lines that nothing but cleaning up came after. What failed or was undone among them ended the run. */
-const lastLines = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> => {
-  const later = new Sequence(traitsAt)
-  const last: Array<Line> = []
-  for (const line of lines.toReversed()) {
-    if (!later.meets(line.key)) last.push(line)
-    if (showsProgress(line)) later.add(line.key)
-  }
-  return last.reverse()
+/** The rows that `isFirst` holds for, and all that followed from them. */
+const following = ({ outline }: Recorded, own: ReadonlyArray<Row>, isFirst: (row: Row) => boolean): Array<Row> => {
+  const earlier = new PositionMap<Row>()
+  return own.filter((row) => {
+    const position = positionOf(outline, row.name)
+    const follows = isFirst(row) || earlier.inSequence(position) !== undefined
+    if (follows) earlier.set(position, row)
+    return follows
+  })
 }
 
-// Detached work that a cancel kept from starting is where the run itself stopped.
-const wasNotDetached = (traitsAt: TraitsAt, { entry, key }: Line): boolean => {
-  if (!key.endsWith("/#start") || entry?.value !== false) return false
-  const [, , around = ""] = ancestorsOf(key)
-  return !isDetached(traitsAt, around)
+/** Whether a row is of a wait whose time ran out, or of a step that failed with errors alone. */
+const cameToNothing = ({ entry, name }: Row): boolean => {
+  if (hasRole(name, "run") && name.kind === "wait") return entry._tag === "Missed" || entry._tag === "Succeeded"
+  return isStepCall(name) && entry._tag === "Failed" && entry.cause.every((reason) => "fail" in reason)
 }
 
-const ownLines = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> =>
-  lines.filter((line) => !isDetached(traitsAt, line.key) || wasNotDetached(traitsAt, line))
+const isOlder = (row: Row, than: Row | undefined): boolean => than !== undefined && row.n < than.n
 
-/** The calls whose failures ended a run, oldest first. Each branch may have one. */
-export const failedCalls = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> =>
-  lastLines(traitsAt, ownLines(traitsAt, lines)).filter(
-    (line) => hasFailed(line) && !isCleanUp(line) && !line.entry!.cause?.every((reason) => "interrupt" in reason)
-  )
+/** Takes out of some rows those that no repair sets aside: work that stands, and what a replay needs to come to it. */
+const withoutKept = (run: Recorded, own: ReadonlyArray<Row>, rows: ReadonlyArray<Row>): Array<Row> => {
+  const { outline } = run
+  const standing = standingWork(run).map(({ at }) => at)
+  const starts = own.filter((row) => startsDetachedWork(outline, row))
+  const firstStarts = new Map(starts.toReversed().map((row) => [pathIn(row.name.key), row]))
+  const work = byPosition(outline, standing)
+  const targets = byPosition(outline, [...firstStarts.values(), ...standing])
 
-/** The undos that failed, and that have not passed since. */
-export const failedUndos = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Array<Line> => {
-  const latest = new Map<string, Line>()
-  for (const line of ownLines(traitsAt, lines)) if (line.role === "undo") latest.set(line.key, line)
-  return [...latest.values()].filter(hasFailed)
+  // If such a call succeeded now, the run might do twice what it went on to do in another way.
+  const ledToWork = (row: Row): boolean =>
+    cameToNothing(row) &&
+    isIrreversible(outline.partAt(row.name.key)!) &&
+    isOlder(row, work.afterChoice(positionOf(outline, row.name)))
+  const keys = new Set([...standing, ...starts, ...rows.filter(ledToWork)].map(({ name }) => name.key))
+  // A replay finds a row only in the attempt that made it, and gets there by failing as before.
+  const isInEarlierAttempt = (row: Row): boolean =>
+    isOlder(row, targets.after(positionOf(outline, row.name), "attempts"))
+  return rows.filter((row) => !keys.has(row.name.key) && !isInEarlierAttempt(row))
 }
 
 // The run stopped at these: a step that was then undone, a call that failed, an item that was not started, and the
 // gates of a guard.
-const isWhereItStopped = (traitsAt: TraitsAt, line: Line): boolean =>
-  line.role === "undo" ||
-  (hasFailed(line) && !isCleanUp(line)) ||
-  (line.kind === undefined && line.entry?.value === false) ||
-  (line.kind === "gate" && ancestorsOf(line.path).some((path) => traitsAt(path)[0] === "guard"))
-
-/** Makes the test for whether a key lies in an earlier attempt of a block than one of these keys does. */
-const comesBeforeAttemptOf = (keys: Iterable<string>): ((key: string) => boolean) => {
-  const latest = new Map<string, number>()
-  for (const key of keys) {
-    for (const { 1: attempt, index } of key.matchAll(/\/#attempt\[(\d+)\]/g)) {
-      const block = key.slice(0, index)
-      latest.set(block, Math.max(latest.get(block) ?? 1, Number(attempt)))
-    }
-  }
-  // The first attempt has no number, and the pause after an attempt has that attempt's.
-  const attemptIn = (block: string, key: string): number =>
-    Number(/^\/#(?:attempt|retry)\[(\d+)\]/.exec(key.slice(block.length))?.[1] ?? 1)
-  return (key) => ancestorsOf(key).some((block) => block !== key && attemptIn(block, key) < (latest.get(block) ?? 0))
+const isWhereItStopped = ({ outline }: Recorded, { entry, name }: Row): boolean => {
+  if (hasRole(name, "undo") || (hasFailed(entry) && !isCleanUp(name))) return true
+  if (name._tag !== "Call") return valueOf(entry) === false
+  return name.kind === "gate" && outline.visits(name.key).some(({ part }) => part.kind === "guard")
 }
 
-/** The key of each piece of detached work, in the first attempt that started it. */
-const firstDetached = (traitsAt: TraitsAt, lines: ReadonlyArray<Line>): Iterable<string> => {
-  const first = new Map<string, string>()
-  for (const { entry, key, path } of lines) {
-    const isStart = key.endsWith("/#start") && entry?.value === true && isDetached(traitsAt, key)
-    if (isStart && !first.has(path)) first.set(path, key)
-  }
-  return first.values()
+/** Makes the test for the rows that came after the work for whose sake the run was stopped, if it was. */
+const sinceRefusedWork = ({ journal, outline }: Recorded, last: ReadonlyArray<Row>): ((row: Row) => boolean) => {
+  const numbers = new Set(last.flatMap(({ entry }) => (entry._tag === "Refused" ? [entry.stands] : [])))
+  const work = byPosition(
+    outline,
+    journal.rows.filter(({ n }) => numbers.has(n))
+  )
+  return ({ n, name }) => !work.isEmpty && n >= (work.inSequence(positionOf(outline, name))?.n ?? Infinity)
 }
 
-/** The blocks in which a step met a defect, as it does when its work stands in another attempt. They begin again. */
-const blocksPastStanding = (
-  traitsAt: TraitsAt,
-  lines: ReadonlyArray<Line>,
-  last: ReadonlyArray<Line>
-): Array<string> => {
-  const stands = (line: Line): boolean =>
-    tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)) && !traitsAt(line.path).includes("undo")
-  const defects = last.filter((line) => isStepCall(line) && line.entry?.cause?.some((reason) => "die" in reason))
-  if (defects.length === 0) return []
-  const standing = new Map(lines.filter(stands).map(({ key, path }) => [path, key]))
-  return defects.flatMap(({ key, path }) => {
-    if (!standing.has(path)) return []
-    const around = ancestorsOf(standing.get(path)!)
-    return ancestorsOf(key).find((ancestor) => around.includes(ancestor))!
-  })
+/** What `retry` sets aside: where the run stopped, all that followed from there, and the run's own `finally` steps. */
+export const voidsOfRetry = (run: Recorded): Array<Row> => {
+  const { outline } = run
+  const own = ownRows(run)
+  const last = lastRows(outline, own)
+  const isAtStop = atPlacesOf(last.filter((row) => isWhereItStopped(run, row)))
+  const isSinceRefusedWork = sinceRefusedWork(run, last)
+  const isOwnFinally = ({ name }: Row): boolean => {
+    const part = outline.partAt(name.key)
+    return part?.kind === "finally" && part.parent === outline.root
+  }
+  const isFirst = (row: Row): boolean => isAtStop(row) || isSinceRefusedWork(row) || isOwnFinally(row)
+  return withoutKept(run, own, following(run, own, isFirst))
 }
 
 /**
- * What `retry` sets aside: where the run stopped, and all that followed from there. Three things stand unless they were
- * undone, as they happen once only: a transaction, a child's success, and the taking of a signal.
+ * What `resume` sets aside, beside the held call, which is made again in any case: each `afterSuccess` step whose last
+ * try failed, the step or the block of a held fallback, and the start of a child whose defect held the run.
  */
-export const voidsOfRetry = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Array<Line> => {
-  const lines = ownLines(traitsAt, all)
-  const last = lastLines(traitsAt, lines)
-  const stops = new Set(last.filter((line) => isWhereItStopped(traitsAt, line)).map(placeKeyOf))
-  const blocks = new Set(blocksPastStanding(traitsAt, lines, last))
-  const earlier = new Sequence(traitsAt)
-  const following = lines.filter((line) => {
-    const isOwnFinally = line.kind === "finally" && !line.key.replace(/\\./gs, "").includes("/")
-    const beginsAgain = blocks.size > 0 && ancestorsOf(line.key).some((ancestor) => blocks.has(ancestor))
-    const isVoid = isOwnFinally || beginsAgain || stops.has(placeKeyOf(line)) || earlier.meets(line.key)
-    if (isVoid) earlier.add(line.key)
-    return isVoid
-  })
-
-  const undone = new Set(following.filter(({ role }) => role === "undo").map(({ key }) => key))
-  const happenedOnce = (line: Line): boolean =>
-    line.entry?.event !== undefined || (tookEffect(line) && !hasFailed(line) && happensOnce(traitsAt(line.path)))
-  const standing = new Set(following.filter((line) => happenedOnce(line) && !undone.has(line.key)).map(placeKeyOf))
-  // A replay finds such a row only in the attempt that made it, and gets there by failing as before.
-  const leadsToStanding = comesBeforeAttemptOf([...standing, ...firstDetached(traitsAt, all)])
-  return following.filter((line) => !standing.has(placeKeyOf(line)) && !leadsToStanding(line.key))
+const voidsOfResume = (run: Recorded): Array<Row> => {
+  const { journal, outline } = run
+  const own = ownRows(run)
+  const calls = own.filter(isCall)
+  const outbox = new Map(calls.filter(({ name }) => name.kind === "afterSuccess").map((row) => [row.name.key, row]))
+  const isAtFailedOutbox = atPlacesOf([...outbox.values()].filter(({ entry }) => hasFailed(entry)))
+  const held = journal.isStopping ? [] : calls.filter(({ entry }) => entry._tag === "Held")
+  const children = held.filter(({ name }) => isStepCall(name) && isChild(outline.partAt(name.key)))
+  return [
+    ...own.filter(isAtFailedOutbox),
+    ...withoutKept(run, own, own.filter(atPlacesOf(held.filter(isSubstitute)))),
+    ...children.flatMap((step) => [step, journal.live.get(childRowOf(step.name).id) ?? []].flat())
+  ]
 }
 
-/** What `resume` sets aside: every try of an `afterSuccess` step whose last try failed. */
-export const voidsOfResume = (lines: ReadonlyArray<Line>): Array<Line> => {
-  const latest = new Map(lines.filter(({ kind }) => kind === "afterSuccess").map((line) => [line.key, line]))
-  return lines.filter((line) => {
-    const last = latest.get(placeKeyOf(line))
-    return last !== undefined && hasFailed(last)
-  })
-}
+const numbersOf = (rows: ReadonlyArray<Row>): Array<number> | undefined =>
+  rows.length === 0 ? undefined : rows.map(({ n }) => n)
 
-/** The steps that have something to undo, newest first. */
-export const standingSteps = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Array<Line> => {
-  const lines = ownLines(traitsAt, all)
-  const undone = new Set(lines.filter(({ entry, role }) => role === "undo" && entry).map(({ key }) => key))
-  const isStanding = (line: Line): boolean =>
-    isStepCall(line) && tookEffect(line) && traitsAt(line.path).includes("undo") && !undone.has(line.key)
-  return lines.filter(isStanding).reverse()
-}
-
-/** The children that were started, and the steps with an undo that began, whose ends are not among the lines. */
-export const unendedSteps = (traitsAt: TraitsAt, all: ReadonlyArray<Line>): Array<Line> => {
-  const lines = ownLines(traitsAt, all)
-  const ended = new Set(lines.filter(isStepCall).map(({ entry }) => entry?.child))
-  return lines.filter((line) =>
-    isChildStart(line.key)
-      ? !ended.has(line.entry!.child)
-      : isStepCall(line) && line.entry === undefined && traitsAt(line.path).includes("undo")
-  )
-}
+/** The event that carries out a repair. */
+export const repairEventOf = (run: StoredRun, repair: Repair, at: number): RepairEvent => ({
+  _tag: "Repair",
+  at,
+  repair,
+  after: run.lastRow,
+  voids: numbersOf(repair === "retry" ? voidsOfRetry(run) : repair === "resume" ? voidsOfResume(run) : []),
+  undos: numbersOf(repair === "retryUndo" ? failedUndos(run) : []),
+  was: run.row.state,
+  cause: summaryOf(run.row).cause,
+  hold: holdOf(run.row)
+})

@@ -25,10 +25,8 @@ import {
   ScheduleNotFound,
   StoreError
 } from "../errors.ts"
+import type { Reason } from "../journal/rows.ts"
 import { decode, encode, type Json, nearest, viewOf } from "./values.ts"
-
-/** One reason of a stored cause. */
-export type Reason = { readonly fail: Json } | { readonly die: Json } | { readonly interrupt: true }
 
 /** The `error` Schemas of a workflow and of those inside it, by their stored ids. */
 export type Declared = ReadonlyMap<string, Schema.Codec<unknown, Json>>

@@ -17,6 +17,13 @@ export interface Started {
   readonly isOwn: boolean
 }
 
+/** The child that a step had before a repair. */
+export interface Former {
+  readonly id: string
+  /** The defect for a step whose request is no longer that child's, if another child must not take its place. */
+  readonly refusal: Error | undefined
+}
+
 /** What the runner does for a run's children. Each gives `undefined` if the session is aborted first. */
 export interface Children {
   /**
@@ -27,8 +34,15 @@ export interface Children {
     definition: Definition,
     request: unknown,
     name: string,
-    former: string | undefined
+    former: Former | undefined
   ) => Effect.Effect<Result.Result<Started, unknown> | undefined>
   readonly ending: (id: string) => Effect.Effect<Ended | "unfinished" | "gone" | undefined>
-  readonly cancel: (id: string) => Effect.Effect<unknown>
+  /** Asks a child to stop. With `abandon`, it abandons one that is in a state for that. */
+  readonly stop: (id: string, how: "cancel" | "abandon") => Effect.Effect<unknown>
+  /** Names some work that stands in a run or under it, if there is any. */
+  readonly workIn: (id: string) => Effect.Effect<string | undefined>
+  /** Whether a run's work has been undone, by a step that waited for it or for a run above it. */
+  readonly isUndone: (id: string) => Effect.Effect<boolean | undefined>
+  /** Stores that a child's work is about to be undone, for those who find one of its runs by its key. */
+  readonly noteUndo: (id: string) => Effect.Effect<unknown>
 }

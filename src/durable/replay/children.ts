@@ -5,21 +5,25 @@ import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import { isOwnError } from "../../base/tags.ts"
 import type { Task } from "../../base/task.ts"
-import { type Call, type Child, describePlace, keyOf, pathOf } from "../../workflow/front.ts"
+import { type Child, describePlace, pathOf, type Place, type Plan } from "../../workflow/front.ts"
 import { type DefinitionRefused, type KeyConflict, RunCancelled } from "../errors.ts"
+import { childRowOf, encodeEntry, type Entry } from "../journal/rows.ts"
+import { never, type Wait } from "../journal/wait.ts"
+import { endMade, endUnmade, interrupted, type NamedCall } from "./callEntries.ts"
 import { stopped } from "./causes.ts"
+import type { Ended, Former } from "./childHost.ts"
 import { definitionOf } from "./definition.ts"
-import { type Entry, nameOf, never, type Wait } from "./entries.ts"
 import { restoreOutcome } from "./outcomes.ts"
+import type { PassState } from "./passState.ts"
 import type { Session } from "./session.ts"
+import { WorkStands } from "./standing.ts"
 import { isStopped, Stops } from "./stop.ts"
 
-/** How a child step ended, and when it began. It has no exit if the run was abandoned first. */
-export interface ChildOutcome {
-  readonly start: number
-  readonly exit: Exit.Exit<unknown, unknown> | undefined
-  readonly child: string | undefined
-}
+type Started = Extract<Entry, { readonly _tag: "Started" }>
+
+/** Whether a run of this plan, or one under it, can be found by its key. */
+export const canJoin = (plan: Plan): boolean =>
+  plan.contract.key !== undefined || definitionOf(plan).children.some(canJoin)
 
 /** A run that is not the step's own does not report its end. It is looked at less often, the longer it takes. */
 const nextLook = (since: number, now: number): number => now + Math.min(60_000, Math.max(200, (now - since) / 4))
@@ -31,18 +35,35 @@ const asExit = (error: unknown): Exit.Exit<never, unknown> =>
     : Exit.fail(error)
 
 // To take its old result would let the parent succeed on work that has been taken back.
-const keyOfUndoneChild = ({ place }: Call, id: string): Error =>
+const keyOfUndoneChild = (place: Place, id: string): Error =>
   new Error(
     `The key of the child at ${describePlace(place)} names the run ${id}, whose work has been undone. ` +
-      "Prune that run, or give the child another key, and retry again"
+      `Prune that run with Durable.prune({ run }), or give the child another key, and retry again`
   )
 
+// The former child is the step's own, so only what stands in it keeps another from taking its place.
+const formerOf = Effect.fnUntraced(function* ({ host }: Session, place: Place): Effect.fn.Return<Former | undefined> {
+  const row = host.journal.formerChildren.get(pathOf(place))
+  if (row === undefined) return undefined
+  const id = row.entry.child!
+  const work = yield* host.children.workIn(id)
+  const message =
+    `The run stopped at ${describePlace(place)}, whose request is not the one that it gave its child ${id} before ` +
+    `the retry: ${work} still stands. Put back what made the request and retry again, or start a new run for what is left`
+  return { id, refusal: work === undefined ? undefined : new WorkStands(row, message) }
+})
+
 /** Gives the entry that names the child, or else how starting it failed. */
-const startChild = Effect.fnUntraced(function* (session: Session, name: string, child: Child, call: Call) {
+const startChild = Effect.fnUntraced(function* (
+  { frontier, session }: PassState,
+  { call, name }: NamedCall,
+  child: Child
+) {
   const { children, journal } = session.host
+  const row = childRowOf(name)
   const start = session.now()
-  const unique = `${name}/${journal.timesVoided(name)}`
-  const former = journal.formerChildren.get(pathOf(call.place))
+  const unique = `${row.id}/${journal.timesSetAside(row.id)}`
+  const former = yield* formerOf(session, call.place)
   const exit = yield* Effect.exit(
     Effect.suspend(() => children.start(definitionOf(child.plan), child.request(call.payload), unique, former))
   )
@@ -50,71 +71,92 @@ const startChild = Effect.fnUntraced(function* (session: Session, name: string, 
   if (Exit.isFailure(exit)) return exit
   if (Result.isFailure(exit.value!)) return asExit(exit.value.failure)
   const { id, isOwn } = exit.value!.success
-  if (journal.undoneChildren.has(id)) return Exit.die(keyOfUndoneChild(call, id))
-  const how = id === former ? "again" : !isOwn && "joined"
-  const entry: Entry = { start, end: session.now(), child: id, ...(how && { value: how }) }
-  const stored = yield* session.store(name, JSON.stringify(entry))
-  session.frontier?.passed(call.place)
+  const link = id === former?.id ? "again" : isOwn ? "new" : "joined"
+  const isUndone = journal.undoneChildren.has(id) || (link !== "new" && (yield* children.isUndone(id)))
+  if (isUndone) return Exit.die(keyOfUndoneChild(call.place, id))
+  const stored = yield* session.store(row, encodeEntry({ _tag: "Started", link, child: id, start, end: session.now() }))
+  frontier?.passed(name)
   return stored
 })
 
-const awaitEnding = Effect.fnUntraced(function* (session: Session, started: Entry, path: string) {
+const awaitEnding = Effect.fnUntraced(function* (session: Session, started: Started, path: string) {
   const { children, journal } = session.host
   const id = started.child!
-  const isOwn = started.value !== "joined"
+  const isOwn = started.link !== "joined"
   const stops = yield* Stops
-  const told = session.childEnded(id)
   let wait: Wait | undefined
   // A former child may have ended while the run was settled, and so not have told it.
-  let timesRead = started.value === "again" ? -1 : 0
-  let isCancelSent = false
+  let timesRead = started.link === "again" ? -1 : 0
+  let isStopSent = false
   for (;;) {
     // A wait that was woken just before the pause still has something to look at.
-    const hasNews = journal.timesEnded(id) > timesRead || (isStopped(stops) && !isCancelSent)
-    if (session.isPaused) return yield* wait && session.awaited.has(wait) && !hasNews ? stopped : session.setAside()
-    told.closeUnsafe()
+    const hasNews = journal.timesEnded(id) > timesRead || (isStopped(stops) && !isStopSent)
+    if (session.isPaused)
+      return yield* wait && session.left.awaited.has(wait) && !hasNews ? stopped : session.setAside()
+    const told = session.next("child", id)
     if (!isOwn || journal.timesEnded(id) > timesRead) {
       timesRead = journal.timesEnded(id)
       const ending = yield* session.whileWorking(children.ending(id))
       if (ending !== "unfinished") return ending ?? (yield* stopped)
     }
     if (isStopped(stops) && !isOwn) return "stopped"
-    if (isStopped(stops) && !isCancelSent) {
-      yield* session.whileWorking(children.cancel(id))
-      isCancelSent = true
+    if (isStopped(stops) && !isStopSent) {
+      yield* session.whileWorking(children.stop(id, journal.abandoned ? "abandon" : "cancel"))
+      isStopSent = true
       continue
     }
-    if (isCancelSent && journal.abandoned) return "abandoned"
+    if (isStopSent && journal.abandoned) return "abandoned"
     wait = { path, child: id, until: isOwn ? never : nextLook(started.end, session.now()) }
-    yield* session.block([wait], [told, session.paused, ...(isCancelSent ? [] : stops)])
+    yield* session.block([wait], [told, ...(isStopSent ? [] : stops)])
   }
 })
 
-/** Runs a child step that has no entry yet, up to the child's end. */
-export const runChild: (session: Session, call: Call, child: Child) => Task<ChildOutcome> = Effect.fnUntraced(
-  function* (session, call, child) {
-    const { place } = call
-    const name = childName(call)
+const exitOf = Effect.fnUntraced(function* (
+  session: Session,
+  place: Place,
+  child: Child,
+  id: string,
+  ending: Ended | "gone" | "stopped"
+) {
+  if (ending === "stopped") return Exit.failCause(Cause.interrupt())
+  if (ending === "gone")
+    return Exit.die(new Error(`The run ${id}, which ${describePlace(place)} waits for, has been pruned`))
+  if (ending.state === "cancelled") {
+    const byOthers = new RunCancelled({ workflow: child.plan.name, id })
+    return isStopped(yield* Stops) ? Exit.failCause(Cause.interrupt()) : Exit.fail(byOthers)
+  }
+  const exit = yield* session.read(restoreOutcome(definitionOf(child.plan), ending.outcome, ending.request))
+  return Exit.map(exit, child.patch)
+})
+
+/** Runs a child step that has not ended. While it waits for its child it has no slot, and no call is under way. */
+export const runChild: (state: PassState, row: NamedCall, child: Child) => Task = Effect.fnUntraced(
+  function* (state, row, child) {
+    const { frontier, session } = state
+    const { call, name } = row
+    const ended = (ending: () => Task): Task =>
+      Effect.ensuring(
+        session.whileWorking(Effect.suspend(ending)),
+        Effect.sync(() => frontier?.passed(name))
+      )
+
+    const known = session.host.journal.ended(childRowOf(name).id)
+    if (known === undefined) {
+      const mayHaveBegun = frontier?.mayHaveBegun(name) === true
+      if (session.isPaused) return yield* session.setAside(mayHaveBegun)
+      const isSkipped = !mayHaveBegun && isStopped(yield* Stops)
+      if (isSkipped) return yield* ended(() => endUnmade(state, row, { _tag: "Skipped", cause: interrupted }))
+    }
     const began = session.now()
-    const started = session.entries.get(name) ?? (yield* session.whileWorking(startChild(session, name, child, call)))
-    if (Exit.isExit(started)) return { start: began, exit: started, child: undefined }
+    const started = known ?? (yield* session.whileWorking(startChild(state, row, child)))
+    if (Exit.isExit(started)) return yield* ended(() => endMade(state, row, began, started))
 
     const id = started.child!
-    const ending = yield* awaitEnding(session, started, pathOf(place))
-    const ended = (exit: ChildOutcome["exit"]): ChildOutcome => ({ start: started.start, exit, child: id })
-    if (ending === "abandoned") return ended(undefined)
-    if (ending === "stopped") return ended(Exit.failCause(Cause.interrupt()))
-    if (ending === "gone") {
-      return ended(Exit.die(new Error(`The run ${id}, which ${describePlace(place)} waits for, has been pruned`)))
+    const ending = yield* awaitEnding(session, started as Started, pathOf(call.place))
+    if (ending === "abandoned") {
+      return yield* ended(() => endUnmade(state, row, { _tag: "Unknown", cause: interrupted }, started))
     }
-    if (ending.state === "cancelled") {
-      const byOthers = new RunCancelled({ workflow: child.plan.name, id })
-      return ended(isStopped(yield* Stops) ? Exit.failCause(Cause.interrupt()) : Exit.fail(byOthers))
-    }
-    const exit = yield* session.read(restoreOutcome(definitionOf(child.plan), ending.outcome, ending.request))
-    return ended(Exit.map(exit, child.patch))
+    const exit = yield* exitOf(session, call.place, child, id, ending)
+    return yield* ended(() => endMade(state, row, started.start, exit, id))
   }
 )
-
-/** The name of the entry that says which run an attempt of a child step has started. */
-export const childName = ({ attempt, place }: Call): string => nameOf(`${keyOf(place)}/#child[${attempt}]`)

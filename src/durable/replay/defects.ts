@@ -1,16 +1,10 @@
 /** `onDefect: "hold"`: a defect pauses the run where it stands, in place of undoing it. */
 import * as Cause from "effect/Cause"
 import { summary } from "../../report/print.ts"
-import { type Call, isUnrecoverable, pathOf, type Place } from "../../workflow/front.ts"
+import { type Call, isDetached, isUnrecoverable, pathOf, type Place } from "../../workflow/front.ts"
 import type { Session } from "./session.ts"
 
 const defectOf = (cause: Cause.Cause<unknown>): unknown => cause.reasons.find(Cause.isDieReason)?.defect
-
-/** Whether a place lies in detached work. */
-export const isDetached = (place: Place): boolean => {
-  for (let at: Place | undefined = place; at !== undefined; at = at.parent) if (at.kind === "detach") return true
-  return false
-}
 
 /** The defects of one pass over a run whose workflow asks for holds. */
 export class DefectHolds {

@@ -16,21 +16,29 @@ import {
   withoutIndexes
 } from "../../workflow/front.ts"
 import { DefinitionRefused } from "../errors.ts"
+import {
+  type Description,
+  encodeOutline,
+  Outline,
+  outputUse,
+  type Shape,
+  signalUse,
+  type StoredOutline
+} from "../journal/outline.ts"
 import type { Json } from "./values.ts"
 
 /** A Schema in its JSON form. The run's context has any services that it needs. */
 export type Codec = Schema.Codec<unknown, Json>
-
-/** One part of a definition: its path, and what a replay relies on. */
-export type Row = readonly [path: string, traits: string]
 
 /** A plan, read for durable runs. */
 export interface Definition {
   readonly plan: Plan
   readonly name: string
   readonly version: number
-  /** Every part, in order. A stored run is replayed only by a definition with the same outline. */
-  readonly outline: ReadonlyArray<Row>
+  /** A stored run is replayed only by a definition with the same outline. */
+  readonly outline: Outline
+  /** Whether its plan was made from a stored outline, and so has none of the user's code. */
+  readonly isSkeleton?: true
   /** Every Schema of a value, by its stored id. */
   readonly codecs: ReadonlyMap<string, Codec>
   /** The same, as they were given. */
@@ -51,25 +59,21 @@ const jsonCodec = (schema: Schema.Constraint): Codec => Schema.toCodecJson(schem
 /** The stored id of a Schema. It is that of its own use, since two uses that share a Schema today may not tomorrow. */
 export const schemaId = (place: Place, use: string): string => `${withoutIndexes(pathOf(place))}/#${use}`
 
-/** The use of a Schema for one field of a patch. */
-export const outputUse = (field: string): string => `output[${JSON.stringify(field)}]`
-
-/** The use of a Schema for the value of a signal. */
-export const signalUse = (name: string): string => `signal[${JSON.stringify(name)}]`
-
 const limits = ["timeout", "hedge", "breaker", "rateLimit", "bulkhead"] as const
 
-const handlingTraits = (handling: Handling | undefined): Array<string | false | undefined> => [
-  handling?.backoff && "retry",
-  handling?.fallback && "fallback",
-  handling?.recover && "recover",
-  handling?.continueOnFailure && "continueOnFailure"
-]
+const handlingFlags = (handling: Handling | undefined): Description["flags"] => ({
+  retry: handling?.backoff,
+  fallback: handling?.fallback,
+  recover: handling?.recover,
+  continueOnFailure: handling?.continueOnFailure
+})
+
+const workflowShape = ({ admission }: Plan): Shape => ({ kind: admission ? "policy" : "workflow" })
 
 const read = (root: Plan): Definition => {
   const { name } = root
   const version = root.contract.version ?? 1
-  const outline: Array<Row> = []
+  const descriptions: Array<Description> = []
   const codecs = new Map<string, Codec>()
   const schemas = new Map<string, Schema.Constraint>()
   const errors = new Map<string, Codec>()
@@ -79,44 +83,48 @@ const read = (root: Plan): Definition => {
   let transaction: string | undefined
   let refusal: DefinitionRefused | undefined
 
-  const row = (place: Place, ...traits: Array<string | false | undefined>): Place => {
-    outline.push([pathOf(place), [place.kind, ...traits.filter(Boolean)].join(" ")])
-    return place
-  }
-  const schema = (place: Place, use: string, given: Schema.Constraint | undefined): string | undefined => {
-    if (given === undefined) return undefined
+  const schema = (place: Place, use: string, given: Schema.Constraint | undefined): void => {
+    if (given === undefined) return
     codecs.set(schemaId(place, use), jsonCodec(given))
     schemas.set(schemaId(place, use), given)
-    return use
   }
-  const output = (place: Place, { output = {} }: Declared): Array<string | undefined> =>
-    Object.keys(output)
-      .sort()
-      .map((field) => schema(place, outputUse(field), output[field]))
-
-  const gate = (parent: Place, node: GateNode, position: number): void => {
-    const place = row(gatePlace(parent, node, position))
-    if (node._tag !== "Test") node.operands.forEach((operand, i) => gate(place, operand, i))
+  const describe = (
+    place: Place,
+    shape: Shape,
+    flags: Description["flags"] = {},
+    { output = {} }: Declared = {}
+  ): Place => {
+    const outputs = Object.keys(output).sort()
+    for (const field of outputs) schema(place, outputUse(field), output[field])
+    descriptions.push({ path: pathOf(place), shape, flags, outputs })
+    return place
   }
 
-  const plan = (place: Place, it: Plan): void => {
+  const gates = (parent: Place, list: ReadonlyArray<GateNode>): void =>
+    list.forEach((gate, position) => {
+      const place = describe(gatePlace(parent, gate, position), { kind: "gate" })
+      if (gate._tag !== "Test") gates(place, gate.operands)
+    })
+
+  const plan = (place: Place, it: Plan): Place => {
     const { error, input, success } = it.contract
-    row(place, schema(place, "input", input), schema(place, "success", success), error && "error")
+    schema(place, "input", input)
+    schema(place, "success", success)
+    describe(place, workflowShape(it), { input, success, error })
     if (error) errors.set(pathOf(place), jsonCodec(error))
     for (const [kind, list] of [["validation", it.validations] as const, ["guard", it.guards] as const]) {
-      for (const each of toArray(list)) {
-        const { policy } = each
-        const at = row(placeIn(place, kind, each.name), policy && "policy")
-        if (policy) toArray(policy.admission!.gates).forEach((node, i) => gate(at, node, i))
-        for (const member of each.members ?? []) row(placeIn(at, kind, member.name))
+      for (const { members = [], name, policy } of toArray(list)) {
+        const at = describe(placeIn(place, kind, name), { kind }, { policy })
+        if (policy) gates(at, toArray(policy.admission!.gates))
+        for (const member of members) describe(placeIn(at, kind, member.name), { kind })
       }
     }
-    if (it.admission) toArray(it.admission.gates).forEach((each, i) => gate(place, each, i))
-    const init = placeIn(place, "init", "")
-    if (it.init) row(init, ...output(init, it.init.declared))
+    if (it.admission) gates(place, toArray(it.admission.gates))
+    if (it.init) describe(placeIn(place, "init", ""), { kind: "init" }, {}, it.init.declared)
     nodes(place, [...toArray(it.steps), ...toArray(it.outputs)])
-    if (it.returning) row(placeIn(place, "returning", ""))
-    for (const each of toArray(it.finalizers)) row(placeIn(place, "finally", each.name))
+    if (it.returning) describe(placeIn(place, "returning", ""), { kind: "returning" })
+    for (const each of toArray(it.finalizers)) describe(placeIn(place, "finally", each.name), { kind: "finally" })
+    return place
   }
 
   // A child is a definition of its own, and may change without this one. Only its errors are stored here too.
@@ -125,7 +133,8 @@ const read = (root: Plan): Definition => {
     for (const [id, codec] of definitionOf(it).errors) errors.set(`${pathOf(place)}/#child/${id}`, codec)
   }
 
-  const node = (place: Place, it: Node): void => {
+  // Every case gives a place, so the compiler refuses a kind of node that has no case.
+  const node = (place: Place, it: Node): Place => {
     if ((it._tag === "Group" || it._tag === "Nested" || (it._tag === "Step" && it.child)) && it.handling?.limit) {
       const option = limits.find((each) => it.options[each])
       const path = pathOf(place)
@@ -136,62 +145,59 @@ const read = (root: Plan): Definition => {
     }
     switch (it._tag) {
       case "Step": {
-        const hooks = [
-          it.undo && "undo",
-          it.onCancel && "onCancel",
-          it.declared.pure && "pure",
-          it.transaction && "transaction"
-        ]
         if (it.transaction) transaction ??= pathOf(place)
         if (it.child) child(place, it.child.plan)
-        const started = it.child && `child workflow=${JSON.stringify(it.child.plan.name)}`
-        row(place, started, ...hooks, ...handlingTraits(it.handling), ...output(place, it.declared))
-        return
+        const hooks = { undo: it.undo, onCancel: it.onCancel, pure: it.declared.pure, transaction: it.transaction }
+        const flags = { ...hooks, ...handlingFlags(it.handling) }
+        return describe(place, { kind: "step", child: it.child?.plan.name }, flags, it.declared)
       }
       case "Nested":
-        return plan(row(place, ...handlingTraits(it.handling)), it.plan)
+        return plan(describe(place, workflowShape(it.plan), handlingFlags(it.handling)), it.plan)
       case "Group":
-        return nodes(row(place, ...handlingTraits(it.handling), ...output(place, it.declared)), it.body)
+        return nodes(describe(place, { kind: "group" }, handlingFlags(it.handling), it.declared), it.body)
       case "When":
-        nodes(row(place), it.body)
-        return it.otherwise && nodes(row(placeIn(place, "else", "")), it.otherwise)
+        nodes(describe(place, { kind: "when" }), it.body)
+        return it.otherwise ? nodes(describe(placeIn(place, "else", ""), { kind: "else" }), it.otherwise) : place
       case "Match":
-        return nodes(row(place, `field=${JSON.stringify(it.field)}`), it.arms)
+        return nodes(describe(place, { kind: "match", field: it.field }), it.arms)
       case "Exit":
-        row(place)
-        return
+        return describe(place, { kind: "exit" })
       case "AfterSuccess":
         outlasts = true
-        row(place, ...handlingTraits(it.handling))
-        return
+        return describe(place, { kind: "afterSuccess" }, handlingFlags(it.handling))
       case "Local":
-        return nodes(row(place, ...output(place, it.declared)), it.body)
+        return nodes(describe(place, { kind: "local" }, {}, it.declared), it.body)
       case "Parallel":
-        return nodes(row(place, it.failFast && "failFast"), it.branches)
+        return nodes(describe(place, { kind: "parallel" }, { failFast: it.failFast }), it.branches)
       case "ForEach": {
-        const names = JSON.stringify([it.as, it.into ?? null])
-        return nodes(row(place, names, `concurrency=${it.concurrency}`, it.failFast && "failFast"), it.body)
+        const { as, concurrency, failFast, into } = it
+        return nodes(describe(place, { kind: "forEach", as, into, concurrency }, { failFast }), it.body)
       }
       case "Loop":
-        return nodes(row(place, `max=${it.max}`), it.body)
+        return nodes(describe(place, { kind: "loop", max: it.max }), it.body)
       case "Detach":
         outlasts = true
-        return nodes(row(place), it.body)
+        return nodes(describe(place, { kind: "detach" }), it.body)
       case "Wait": {
-        for (const signal of signalsOf(it)) signals.add(signal.name)
-        const uses = signalsOf(it).map((signal) => schema(place, signalUse(signal.name), signal.schema))
-        row(place, it.isMoment && "until", it.anyOf && "any", ...uses)
+        for (const signal of signalsOf(it)) schema(place, signalUse(signal.name), signal.schema)
+        const names = signalsOf(it).map((signal) => signal.name)
+        for (const each of names) signals.add(each)
+        const shape: Shape = names.length === 0 ? { kind: "sleep" } : { kind: "wait", signals: names }
+        return describe(place, shape, { until: it.isMoment, any: it.anyOf })
       }
     }
   }
-  const nodes = (parent: Place, list: ReadonlyArray<Node>): void => list.forEach((it) => node(placeOf(parent, it), it))
+  const nodes = (parent: Place, list: ReadonlyArray<Node>): Place => {
+    for (const it of list) node(placeOf(parent, it), it)
+    return parent
+  }
 
   plan(placeIn(undefined, root.admission ? "policy" : "workflow", name), root)
   return {
     plan: root,
     name,
     version,
-    outline,
+    outline: new Outline(encodeOutline(descriptions)),
     codecs,
     schemas,
     errors,
@@ -212,10 +218,13 @@ export const definitionOf = (plan: Plan): Definition => {
 }
 
 /** The error for a definition that differs from the one that unfinished runs of its version began under. */
-export const changed = ({ name, outline, version }: Definition, stored: ReadonlyArray<Row>): DefinitionRefused => {
+export const changed = (definition: Definition, stored: StoredOutline): DefinitionRefused => {
+  const { name, version } = definition
+  const outline = definition.outline.stored
   let i = 0
   while (i < outline.length && outline[i]![0] === stored[i]?.[0] && outline[i]![1] === stored[i]![1]) i++
-  const shown = (row: Row | undefined): string => (row ? `${JSON.stringify(row[0])} (${row[1]})` : "nothing")
+  const shown = (row: StoredOutline[number] | undefined): string =>
+    row ? `${JSON.stringify(row[0])} (${row[1]})` : "nothing"
   const message =
     `Version ${version} of ${JSON.stringify(name)} has changed while runs of it are unfinished: it had ` +
     `${shown(stored[i])} where it now has ${shown(outline[i])}. Give the new definition a higher version, and keep ` +

@@ -40,7 +40,7 @@ export const makeOutbox = (session: Session): Outbox => {
       const exit = yield* Effect.exit(task)
       if (Exit.isSuccess(exit)) continue
       const { cause } = exit
-      if (session.isPaused && Cause.hasInterrupts(cause)) return
+      if (session.isPause(cause)) return
       // Only a warning, as the hold is the run's one error. That may be long in coming, and names only the first step.
       yield* Effect.logWarning(`The afterSuccess step ${describePlace(place)} failed`, safeCause(cause))
       const path = pathOf(place)
@@ -50,7 +50,7 @@ export const makeOutbox = (session: Session): Outbox => {
     if (hold === undefined) return
     // A hold would stop detached work too. If that has to wait, a later pass meets the same failure again.
     for (const fiber of detached) yield* Fiber.await(fiber)
-    if (!session.hasWorkLeft && session.awaited.size === 0) session.hold ??= hold
+    if (!session.left.hasWork && session.left.awaited.size === 0) session.hold ??= hold
   })
 
   return { detached, keep, run }

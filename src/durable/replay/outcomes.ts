@@ -17,14 +17,14 @@ import {
   readValue,
   restore,
   type SchemaMark,
-  type StoredOutcome,
+  type StoredExit,
   unstorable,
   useSuccess
 } from "./results.ts"
 import { byteLength, sizeProblem, valueTooLarge } from "./sizes.ts"
 
 /** How a run ended. Its value refers to its request, as root 0, and to `sources`. */
-export interface Outcome extends StoredOutcome {
+export interface Outcome extends StoredExit {
   readonly sources?: Readonly<Record<number, SchemaMark>>
   readonly rejectedBy?: string | undefined
   readonly reasons?: ReadonlyArray<Reason> | undefined

@@ -8,7 +8,6 @@ import {
   AmbientSeam,
   type Call,
   combineSeams,
-  keyOf,
   ownerOf,
   type Place,
   placeIn,
@@ -17,16 +16,20 @@ import {
   runPlan,
   type Seam
 } from "../../workflow/front.ts"
-import { encodeCause, stopped } from "./causes.ts"
+import { idOf, named, nameOfCall, type Row, valueOf } from "../journal/rows.ts"
 import type { State } from "../store/rows.ts"
+import { encodeCause, stopped } from "./causes.ts"
+import { DefectHolds } from "./defects.ts"
 import type { Definition } from "./definition.ts"
-import { nameOf } from "./entries.ts"
+import { Frontier } from "./frontier.ts"
 import { journaling } from "./journaling.ts"
-import { makeOutbox, type Outbox } from "./outbox.ts"
+import { makeOutbox } from "./outbox.ts"
 import { encodeResult, type Outcome, restoreRequest } from "./outcomes.ts"
-import { type Coding, makesResult } from "./results.ts"
+import type { PassState, Reader } from "./passState.ts"
+import { type Coding, makesResult, restoreCall } from "./results.ts"
 import { Rollback } from "./rollback.ts"
 import type { Session } from "./session.ts"
+import { Standing } from "./standing.ts"
 import { Stops } from "./stop.ts"
 import { StoredValues } from "./storedValues.ts"
 
@@ -35,6 +38,18 @@ export interface Ending {
   readonly state: State
   readonly outcome: Outcome
 }
+
+/** What a rehearsal attaches to a pass. */
+export interface Attached {
+  /** In place of the definition's Schemas. */
+  readonly reader?: Reader | undefined
+  /** Goes around the journal's seam, and so sees every call. */
+  readonly around?: ((journaled: Seam) => Seam) | undefined
+  /** Goes inside the journal's seam, and so sees the calls that are made. */
+  readonly inside?: Seam | undefined
+}
+
+const finish = named({ _tag: "Finish", key: "" })
 
 const plansToRun = new WeakMap<Plan, Plan>()
 
@@ -51,37 +66,76 @@ const planToRun = (plan: Plan): Plan => {
 const isResult = (place: Place): boolean => place.kind === "returning" && place.parent!.parent === undefined
 
 // What succeeded in an earlier pass has had its span, and has been counted. An added `returning` is not the user's.
-const forNewWork = (seam: Seam | undefined, { entries }: Session, plan: Plan): Seam | undefined => {
+const forNewWork = (seam: Seam | undefined, { host }: Session, plan: Plan): Seam | undefined => {
   const part = seam?.part
   if (part === undefined) return seam
   return {
     ...seam,
     part: (place, task, run) => {
       if (!plan.returning && isResult(place)) return task
-      const entry = entries.get(nameOf(keyOf(place), place.kind, "run", 1))
-      return entry && !entry.cause ? task : part(place, task, run)
+      const entry = host.journal.ended(idOf(nameOfCall({ place, role: "run", attempt: 1 })))
+      return entry && (entry._tag === "Unkept" || !("cause" in entry)) ? task : part(place, task, run)
     }
   }
 }
 
-const replay = Effect.fnUntraced(function* (session: Session, definition: Definition, id: string, outbox: Outbox) {
-  const { plan } = definition
-  const { journal, limits } = session.host
+const readerOf = (coding: Coding, request: string): Reader => ({
+  request: Effect.tap(restoreRequest(coding.definition, request), (read) => Effect.sync(() => coding.stored.add(read))),
+  exit: (call, stored) => restoreCall(coding, stored, [call.payload]),
+  outcome: (place, result, request) => encodeResult(coding, place, result, request)
+})
+
+// Whether work stands in a child is a fact about its whole family, which only the store knows.
+const standingOf = Effect.fnUntraced(function* (session: Session, { outline }: Definition) {
+  const { children, journal } = session.host
+  const workOfChildren = new Map<Row, string>()
+  for (const row of journal.formerChildren.values()) {
+    const work = journal.setAsideBy.has(row.n)
+      ? yield* session.whileWorking(children.workIn(row.entry.child!))
+      : undefined
+    if (work !== undefined) workOfChildren.set(row, work)
+  }
+  return new Standing({ journal, outline }, workOfChildren)
+})
+
+const stateOf = (
+  session: Session,
+  definition: Definition,
+  standing: Standing | undefined,
+  reader: Reader | undefined
+): PassState => {
+  const { endedAs, journal, limits } = session.host
   const coding: Coding = { definition, limits, sources: [], stored: new StoredValues() }
   const rollback = new Rollback(session, definition)
-  const journaled = journaling(session, coding, outbox, rollback)
-  const read = yield* Effect.exit(session.read(restoreRequest(definition, journal.request)))
+  const isGivenUp = journal.abandoned !== undefined || journal.isDefectGivenUp
+  const canBeHeld = !isGivenUp && !rollback.hasBegun && endedAs === undefined
+  return {
+    session,
+    coding,
+    reader: reader ?? readerOf(coding, journal.request!),
+    rollback,
+    outbox: makeOutbox(session),
+    standing,
+    frontier: session.inDoubt ? new Frontier(definition.outline) : undefined,
+    defects: definition.plan.contract.onDefect === "hold" && canBeHeld ? new DefectHolds(session) : undefined
+  }
+}
+
+const replay = Effect.fnUntraced(function* (state: PassState, id: string, { around, inside }: Attached) {
+  const { reader, rollback, session, standing } = state
+  const { definition } = state.coding
+  const { plan } = definition
+  const { journal } = session.host
+  const journaled = journaling(state)
+  const read = yield* Effect.exit(session.read(reader.request))
   if (Exit.isFailure(read)) return undefined
   const request = read.value
-  coding.stored.add(request)
 
   let outcome: Outcome | undefined
   const resultPlace = placeIn(placeIn(undefined, "workflow", plan.name), "returning", "")
   const noteResult = (value: unknown, place: Place = resultPlace): Task =>
-    Effect.flatMap(Effect.orDie(encodeResult(coding, place, value, request)), (encoded) => {
+    Effect.flatMap(Effect.orDie(reader.outcome(place, value, request)), (encoded) => {
       if (rollback.hasBegun) return stopped
-      const defect = session.host.endedAs === undefined ? rollback.defectAt(place) : undefined
-      if (defect !== undefined) return Effect.die(defect)
       outcome = encoded
       return Effect.succeed(value)
     })
@@ -93,9 +147,13 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
     const isCancelled = session.cancelled.isOpen()
     const direct = Effect.flatMap(task, noteResult)
     if (isLast && plan.returning) return journaled.lastCall(call, direct)
-    if (isLast && !isCancelled && !journal.entries.has(nameOf("#finish"))) return direct
-    if (plan.returning) return Effect.flatMap(journaled.call(call, task), noteResult)
-    return Effect.flatMap(journaled.journal.remember("#finish", !isCancelled), (goesOn) => (goesOn ? direct : stopped))
+    // A refusal is stored as the ending of a call, also of the `returning` that the user did not write.
+    const isRefused =
+      session.host.endedAs === undefined && standing?.refusal(named(nameOfCall(call)), call.place) !== undefined
+    if (plan.returning || isRefused) return Effect.flatMap(journaled.call(call, task), noteResult)
+    if (isLast && !isCancelled && !journal.live.has(finish.id)) return direct
+    const decision = session.entry(finish, () => session.at({ _tag: "Succeeded", value: !isCancelled }))
+    return Effect.flatMap(decision, (entry) => (valueOf(entry) ? direct : stopped))
   }
   const callAny = (call: Call, task: Task): Task => {
     if (isResult(call.place)) return callResult(call, task)
@@ -106,8 +164,9 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
   const own: Seam = { journal: journaled.journal, call: callAny as Seam["call"] }
 
   // A Layer's seam goes inside the journal, so that it sees only the calls that really run.
-  const seam = combineSeams(own, forNewWork((yield* AmbientSeam)?.(plan), session, plan))
-  const run = runPlan(planToRun(plan), request, { seam, alone: true, id, undone: journal.undone })
+  const seam = combineSeams(own, inside ?? forNewWork((yield* AmbientSeam)?.(plan), session, plan))!
+  const attachment = { seam: around?.(seam) ?? seam, alone: true, id, undone: journal.timesUndone }
+  const run = runPlan(planToRun(plan), request, attachment)
   // A policy's rejection has no `returning`, and one that was replayed has not been noted.
   const noted = Effect.tap(run, (value) => (outcome ? Effect.void : noteResult(value)))
   const stop = rollback.hasBegun ? Latch.makeUnsafe(true) : session.cancelled
@@ -119,22 +178,27 @@ const replay = Effect.fnUntraced(function* (session: Session, definition: Defini
     return { state: "succeeded", outcome: { ...outcome, ...rejection } } satisfies Ending
   }
   if (journaled.journal.isPause(exit.cause) || rollback.holdsFor(exit.cause)) return undefined
-  // A defect outside every call is met again by the replay that is to abandon the run that it held.
-  const isHoldGivenUp = journal.abandoned?.hold?.reason === "Defect" && Cause.hasDies(exit.cause)
-  const cause = isHoldGivenUp ? Cause.interrupt() : journaled.mend(exit.cause)
-  const state = Cause.hasInterruptsOnly(cause) ? "cancelled" : "failed"
-  return { state, outcome: { cause: encodeCause(cause, definition.errors) } } satisfies Ending
+  // The replay that is to stop a held run meets the defect again.
+  const cause = journal.isDefectGivenUp && Cause.hasDies(exit.cause) ? Cause.interrupt() : journaled.mend(exit.cause)
+  const endsAs = Cause.hasInterruptsOnly(cause) ? "cancelled" : "failed"
+  return { state: endsAs, outcome: { cause: encodeCause(cause, definition.errors) } } satisfies Ending
 })
 
 /**
  * One pass over the run with this id. It calls `end` to store the run's ending, unless the session pauses first, and
  * after a success it runs the `afterSuccess` steps.
  */
-export const pass = (session: Session, definition: Definition, id: string, end: (ending: Ending) => Task): Task => {
-  const outbox = makeOutbox(session)
-  return Effect.flatMap(replay(session, definition, id, outbox), (ending) => {
-    if (ending === undefined) return Effect.void
-    const hasOutbox = ending.state === "succeeded" && definition.plan.hasOutbox
-    return hasOutbox ? Effect.andThen(end(ending), outbox.run()) : end(ending)
-  })
-}
+export const pass: (
+  session: Session,
+  definition: Definition,
+  id: string,
+  end: (ending: Ending) => Task,
+  attached?: Attached
+) => Task = Effect.fnUntraced(function* (session, definition, id, end, attached = {}) {
+  const standing = definition.isSkeleton ? undefined : yield* standingOf(session, definition)
+  const state = stateOf(session, definition, standing, attached.reader)
+  const ending = yield* replay(state, id, attached)
+  if (ending === undefined) return
+  yield* end(ending)
+  if (ending.state === "succeeded" && definition.plan.hasOutbox) yield* state.outbox.run()
+})

@@ -19,22 +19,22 @@ import {
   type Plan,
   type StepNode
 } from "../../workflow/front.ts"
-import { decodeCause, encodeCause, type Reason } from "./causes.ts"
+import { outputUse } from "../journal/outline.ts"
+import type { Outcome, Reasons } from "../journal/rows.ts"
+import { decodeCause, encodeCause } from "./causes.ts"
 import type { Limits } from "../options.ts"
 import { decode, encode, type Json, type Mark, nearest, TooLarge, Unstorable } from "./values.ts"
-import { type Definition, outputUse, schemaId } from "./definition.ts"
+import { type Definition, schemaId } from "./definition.ts"
 import { isTooLargeWrittenOut, notWritable, valueTooLarge } from "./sizes.ts"
 import type { StoredValues } from "./storedValues.ts"
 
 /** A value as one of the definition's Schemas stored it. */
 export type SchemaMark = Extract<Mark, { readonly $: "schema" }>
 
-/** How a call ended. The names of these fields are stored. */
-export interface StoredOutcome {
-  readonly value?: Json
-  readonly cause?: ReadonlyArray<Reason>
-  /** The defect of a step that did its work, and whose patch could not be stored. `value` is then the nearest to it. */
-  readonly unkept?: ReadonlyArray<Reason>
+/** What a call or a run gave or failed with. For a run, the names of these fields are stored. */
+export interface StoredExit {
+  readonly value?: Json | undefined
+  readonly cause?: Reasons | undefined
 }
 
 /** The values that a run has read through a Schema. Its result may hold any part of them. */
@@ -168,8 +168,7 @@ const outputMarks = Effect.fnUntraced(function* (
   return marks
 })
 
-/** Whether a call is a step's own function. */
-export const isStep = ({ place, role }: Call): boolean => role === "run" && place.kind === "step"
+const isStep = ({ place, role }: Call): boolean => role === "run" && place.kind === "step"
 
 const happensOnce = ({ node }: Place): boolean => node?._tag === "Step" && Boolean(node.transaction || node.child)
 
@@ -237,31 +236,27 @@ const asDefect = (
   exit: Exit.Exit<unknown, unknown> | undefined,
   error: unknown,
   precision: Precision
-): Effect.Effect<StoredOutcome> => {
+): Effect.Effect<Outcome> => {
   const defect = encodeCause(Cause.die(error), coding.definition.errors)
-  if (!isStep(call) || exit?._tag !== "Success") return Effect.succeed({ cause: defect })
+  if (!isStep(call) || exit?._tag !== "Success") return Effect.succeed({ _tag: "Failed", cause: defect })
   return Effect.matchCause(encodeValue(coding, call, exit.value, precision), {
-    onSuccess: (value) => ({ value, unkept: defect }),
-    onFailure: () => ({ unkept: defect })
+    onSuccess: (value): Outcome => ({ _tag: "Unkept", cause: defect, value }),
+    onFailure: (): Outcome => ({ _tag: "Unkept", cause: defect })
   })
 }
 
 /** The stored form of how a call ended. A value that cannot be stored becomes a defect. */
-export const encodeCall = (
-  coding: Coding,
-  call: Call,
-  exit: Exit.Exit<unknown, unknown>
-): Effect.Effect<StoredOutcome> => {
+export const encodeCall = (coding: Coding, call: Call, exit: Exit.Exit<unknown, unknown>): Effect.Effect<Outcome> => {
   const { definition } = coding
-  if (Exit.isFailure(exit)) return Effect.succeed({ cause: encodeCause(exit.cause, definition.errors) })
-  if (exit.value === undefined) return Effect.succeed({})
+  if (Exit.isFailure(exit)) return Effect.succeed({ _tag: "Failed", cause: encodeCause(exit.cause, definition.errors) })
+  if (exit.value === undefined) return Effect.succeed({ _tag: "Succeeded" })
   const { place } = call
   const hasSchema = makesResult(call) && planAt(definition, place).contract.success !== undefined
   const encoded = hasSchema
     ? bySuccessSchema(coding, place, exit.value)
     : encodeValue(coding, call, exit.value, "exact")
   return Effect.matchCauseEffect(encoded, {
-    onSuccess: (value) => Effect.succeed({ value }),
+    onSuccess: (value) => Effect.succeed<Outcome>({ _tag: "Succeeded", value }),
     onFailure: (cause) => {
       const error = Cause.squash(cause)
       if (error instanceof TooLarge) return refuseCall(coding, call, exit, valueTooLarge(error.limit))
@@ -276,12 +271,12 @@ export const refuseCall = (
   call: Call,
   exit: Exit.Exit<unknown, unknown> | undefined,
   problem: string
-): Effect.Effect<StoredOutcome> => asDefect(coding, call, exit, unstorable(call.place, problem), "abridged")
+): Effect.Effect<Outcome> => asDefect(coding, call, exit, unstorable(call.place, problem), "abridged")
 
 /** How a call or a run ended. It fails if the definition can no longer read that. */
 export const restore = (
   definition: Definition,
-  { cause, value }: StoredOutcome,
+  { cause, value }: StoredExit,
   roots: ReadonlyArray<unknown>,
   sources?: Sources
 ): Task<Exit.Exit<unknown, unknown>> => {
@@ -293,7 +288,7 @@ export const restore = (
 /** `restore` for a call of this pass, whose value later patches and the result may then refer to. */
 export const restoreCall = (
   { definition, sources, stored }: Coding,
-  outcome: StoredOutcome,
+  outcome: StoredExit,
   roots: ReadonlyArray<unknown>
 ): Task<Exit.Exit<unknown, unknown>> =>
   Effect.map(restore(definition, outcome, roots, sources), (exit) => {

@@ -7,22 +7,24 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { isOwnError } from "../../base/tags.ts"
 import type { Task } from "../../base/task.ts"
-import { type Call, keyOf, pathOf, RollbackFailed } from "../../workflow/front.ts"
-import { nameOf } from "./entries.ts"
+import { type Call, pathOf, RollbackFailed } from "../../workflow/front.ts"
+import { idOf, nameOfCall } from "../journal/rows.ts"
 import type { Session } from "./session.ts"
 
 /** The undos of one pass that have been tried again. */
 export class RetriedUndos {
   private readonly session: Session
+  private readonly rowsToRetry: ReadonlySet<number | undefined>
   /** How the latest try ended, for each failed undo at a path, in the order of the rollback. */
   private readonly latest = new Map<string, Array<Exit.Exit<unknown, unknown>>>()
 
   constructor(session: Session) {
     this.session = session
+    this.rowsToRetry = new Set(session.host.journal.repairs.flatMap(({ undos = [] }) => undos))
   }
 
-  private isToRetry({ attempt, place }: Call): boolean {
-    return this.session.host.journal.undosToRetry.has(nameOf(keyOf(place), place.kind, "undo", attempt))
+  private isToRetry(call: Call): boolean {
+    return this.rowsToRetry.has(this.session.host.journal.live.get(idOf(nameOfCall(call)))?.n)
   }
 
   /** Makes an undo's call through `journaled`, and then the further tries that repairs have asked for. */
@@ -34,7 +36,7 @@ export class RetriedUndos {
       for (let tried = call; this.isToRetry(tried);) {
         tried = { ...tried, attempt: tried.attempt + 1 }
         last = yield* Effect.exit(journaled(tried))
-        if (this.session.isPaused && Exit.hasInterrupts(last)) return yield* last
+        if (Exit.isFailure(last) && this.session.isPause(last.cause)) return yield* last
       }
       const path = pathOf(call.place)
       this.latest.set(path, [...(this.latest.get(path) ?? []), last])

@@ -4,7 +4,7 @@
  * The interpreter runs on fibers of its own. To set the run aside, the session pauses: every wait and every new call
  * then ends with an interruption that undoes nothing, while the calls under way finish and are stored.
  */
-import type * as Cause from "effect/Cause"
+import * as Cause from "effect/Cause"
 import type * as Clock from "effect/Clock"
 import type * as Context from "effect/Context"
 import * as Duration from "effect/Duration"
@@ -16,16 +16,17 @@ import { stopped } from "./causes.ts"
 import type { Limits } from "../options.ts"
 import type { State } from "../store/rows.ts"
 import type { Done } from "../store/stepTransactions.ts"
+import { asksToStop, type Event } from "../journal/events.ts"
+import type { Hold } from "../journal/hold.ts"
+import { encodeEntry, type Entry, type Named, type Result } from "../journal/rows.ts"
+import type { RunJournal } from "../journal/runJournal.ts"
+import { never, type Wait } from "../journal/wait.ts"
 import type { Children } from "./childHost.ts"
-import { asksToStop, type Entry, type Event, isCancelAsked, never, type Wait } from "./entries.ts"
-import { Frontier } from "./frontier.ts"
-import type { Hold } from "./hold.ts"
-import type { RunJournal } from "./runJournal.ts"
 
 /** Makes the text to store in place of an entry that the database will not take, given why. */
 export type StandIn = (why: string) => Effect.Effect<string>
 
-/** What the runner does for a pass. */
+/** What a runner, or a rehearsal, does for a pass. */
 export interface Host {
   readonly journal: RunJournal
   /** How the run ended, if it has and is replayed only for its detached work or its outbox. */
@@ -33,52 +34,86 @@ export interface Host {
   readonly limits: Limits
   readonly children: Children
   /** The time of sleeps, deadlines and entries. */
-  readonly clock: Clock.Clock
-  /** Waits until the call of this name may begin, or the session has paused. */
-  readonly beginCall: (name: string) => Effect.Effect<void>
-  readonly endCall: (name: string) => void
+  readonly clock: Pick<Clock.Clock, "currentTimeMillisUnsafe" | "sleep">
+  /** Whether each line is to end where the journal does, as in a rehearsal. */
+  readonly stopsAtEnd?: boolean
+  /** Waits until the call with this id may begin, or the session has paused. */
+  readonly beginCall: (id: string) => Effect.Effect<void>
+  readonly endCall: (id: string) => void
   /** Gives the text that was stored, or `undefined` if this runner can store no more for the run. */
-  readonly store: (name: string, text: string, standIn: StandIn | undefined) => Effect.Effect<string | undefined>
+  readonly store: (id: string, text: string, standIn: StandIn | undefined) => Effect.Effect<string | undefined>
   /** Commits a call together with its entry, or gives `undefined` if this runner can store no more for the run. */
-  readonly transact: (name: string, call: Task<Done>) => Task<Done | undefined>
+  readonly transact: (id: string, call: Task<Done>) => Task<Done | undefined>
   /** Takes in every event that has been posted, unless the session is aborted first. */
   readonly readEvents: Effect.Effect<void>
 }
 
+/** What a pass that has paused leaves to the next. */
+export interface Left {
+  /** What the run was waiting for. */
+  readonly awaited: ReadonlySet<Wait>
+  /** Something could have gone on, so the run is still due. */
+  hasWork: boolean
+  /** The pause came before a call that may have begun under an earlier owner. */
+  hasDoubt: boolean
+}
+
+/** A pass that is aborted has had its calls cut off, and stores nothing more. */
+type Stage =
+  | { readonly _tag: "Going" }
+  | { readonly _tag: "Paused"; readonly left: Left }
+  | { readonly _tag: "Aborted" }
+
+const nothingLeft: Readonly<Left> = { awaited: new Set(), hasWork: false, hasDoubt: false }
+
+/** No fiber has this id. */
+const endOfJournal = -1
+
+/** Ends a line that has come to the end of the journal, where its host lets it go no further. */
+export const atEndOfJournal: Effect.Effect<never> = Effect.failCause(Cause.interrupt(endOfJournal))
+
 /** The state of one pass. */
 export class Session {
   readonly host: Host
-  readonly entries: ReadonlyMap<string, Entry>
-  /** Present if calls may have begun that the journal does not know of. */
-  readonly frontier: Frontier | undefined
+  /** Whether calls may have begun that the journal does not know of. */
+  readonly inDoubt: boolean
   readonly cancelled: Latch.Latch = Latch.makeUnsafe()
   readonly waits = new Set<Wait>()
-  /** Opens at the next event or pause, and is then replaced. */
-  changed: Latch.Latch = Latch.makeUnsafe()
   /** Opens whenever the pass may have become idle, has stopped being so, or is over. Whoever waits for it closes it. */
   readonly activity: Latch.Latch = Latch.makeUnsafe()
   readonly paused: Latch.Latch = Latch.makeUnsafe()
-  isPaused = false
-  /** Calls were cut off, and nothing more is stored. */
-  isAborted = false
-  /** What the run was waiting for when it paused. */
-  awaited: ReadonlySet<Wait> = new Set()
-  /** Something could have gone on after the pause, so the run is still due. */
-  hasWorkLeft = false
-  /** The pause came before a call that may have begun under an earlier owner. */
-  hasDoubtLeft = false
   /** Why the run is to be held once the pass is over, and what to log with that. */
   hold: (Hold & { readonly cause?: Cause.Cause<unknown> }) | undefined
 
+  private stage: Stage = { _tag: "Going" }
   private readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
-  private readonly childLatches = new Map<string, Latch.Latch>()
+  /** Each signal and each child has a latch of its own, so that an event wakes only what waits for it. */
+  private readonly news = { signal: new Map<string, Latch.Latch>(), child: new Map<string, Latch.Latch>() }
   private working = 0
 
   constructor(host: Host, inDoubt: boolean) {
     this.host = host
-    this.entries = host.journal.entries
-    this.frontier = inDoubt ? new Frontier() : undefined
-    if (isCancelAsked(host.journal.events)) this.cancelled.openUnsafe()
+    this.inDoubt = inDoubt
+    if (host.journal.isStopping) this.cancelled.openUnsafe()
+  }
+
+  /** Whether it begins nothing more. One that is aborted is paused too. */
+  get isPaused(): boolean {
+    return this.stage._tag !== "Going"
+  }
+
+  get isAborted(): boolean {
+    return this.stage._tag === "Aborted"
+  }
+
+  get left(): Readonly<Left> {
+    return this.stage._tag === "Paused" ? this.stage.left : nothingLeft
+  }
+
+  /** Whether a cause only sets a line aside, so that nothing is to be undone for it. */
+  isPause(cause: Cause.Cause<unknown>): boolean {
+    const isAtEnd = cause.reasons.some((reason) => reason._tag === "Interrupt" && reason.fiberId === endOfJournal)
+    return isAtEnd || (this.isPaused && Cause.hasInterrupts(cause))
   }
 
   /** Whether every fiber of the pass has ended. */
@@ -110,60 +145,69 @@ export class Session {
 
   pause(): void {
     if (this.isPaused) return
-    this.isPaused = true
     // A call that is ending with a stop of its own must not be taken for one that this pause has set aside.
-    if (this.working > 0) this.hasWorkLeft = true
-    this.awaited = new Set(this.waits)
+    this.stage = { _tag: "Paused", left: { awaited: new Set(this.waits), hasWork: this.working > 0, hasDoubt: false } }
     this.paused.openUnsafe()
-    this.wakeWaits()
   }
 
   /** Pauses, and interrupts the calls under way. Their outcomes are then unknown, as after a crash. */
   abort(): void {
-    this.pause()
-    this.isAborted = true
+    this.stage = { _tag: "Aborted" }
+    this.paused.openUnsafe()
     for (const fiber of Array.from(this.fibers)) fiber.interruptUnsafe()
     this.activity.openUnsafe()
+  }
+
+  /** If the pass has paused, notes that something could have gone on, and whether that may have begun already. */
+  leaveWork(mayHaveBegun: boolean = false): void {
+    if (this.stage._tag !== "Paused") return
+    this.stage.left.hasWork = true
+    this.stage.left.hasDoubt ||= mayHaveBegun
   }
 
   /** Tells the pass of events that the journal has taken in. */
   noteEvents(events: ReadonlyArray<Event>): void {
     if (events.length === 0) return
-    if (this.isPaused) this.hasWorkLeft = true
-    if (events.some(asksToStop)) this.cancelled.openUnsafe()
-    const children = events.flatMap((event) => ("children" in event ? event.children : []))
-    for (const child of children) this.childLatches.get(child)?.openUnsafe()
-    this.wakeWaits()
+    this.leaveWork()
+    for (const event of events) {
+      if (asksToStop(event)) this.cancelled.openUnsafe()
+      else if (event._tag === "Signal") this.tell("signal", event.signal)
+      else if (event._tag === "ChildrenEnded") for (const child of event.children) this.tell("child", child)
+    }
     // The run's row now says that it is running, which has to be put right if none of this is awaited.
     this.markActive()
   }
 
-  /** Opens when the child with this id reports its end. Each has its own, or every end would wake every wait. */
-  childEnded(id: string): Latch.Latch {
-    if (!this.childLatches.has(id)) this.childLatches.set(id, Latch.makeUnsafe())
-    return this.childLatches.get(id)!
+  /** Opens at the next signal with this name, or when the child with this id next reports its end. */
+  next(kind: "signal" | "child", name: string): Latch.Latch {
+    const latches = this.news[kind]
+    if (!latches.has(name)) latches.set(name, Latch.makeUnsafe())
+    return latches.get(name)!
   }
 
-  /** Waits until one of the latches opens or the deadline comes, which all of `waits` share. */
+  private tell(kind: "signal" | "child", name: string): void {
+    const latch = this.news[kind].get(name)
+    this.news[kind].delete(name)
+    latch?.openUnsafe()
+  }
+
+  /** Waits until one of the latches opens, the pass pauses, or the deadline comes, which all of `waits` share. */
   block(waits: ReadonlyArray<Wait>, latches: ReadonlyArray<Latch.Latch>): Task {
     return Effect.suspend(() => {
       for (const wait of waits) this.waits.add(wait)
       this.markActive()
       const timer = this.host.clock.sleep(Duration.millis(waits[0]!.until - this.now()))
       const hasDeadline = waits[0]!.until < never
-      const woken = Effect.raceAllFirst([...(hasDeadline ? [timer] : []), ...latches.map((latch) => latch.await)])
+      const woken = Effect.raceAllFirst([
+        ...(hasDeadline ? [timer] : []),
+        ...[this.paused, ...latches].map((latch) => latch.await)
+      ])
       return Effect.onExitPrimitive(woken, () => {
         this.markActive()
         for (const wait of waits) this.waits.delete(wait)
         return undefined
       })
     })
-  }
-
-  private wakeWaits(): void {
-    const { changed } = this
-    this.changed = Latch.makeUnsafe()
-    changed.openUnsafe()
   }
 
   /** Notes a sign of life, which matters only if the run might otherwise seem idle. */
@@ -185,31 +229,37 @@ export class Session {
   }
 
   /** Ends a line that could have gone on. */
-  setAside(): Effect.Effect<never> {
-    this.hasWorkLeft = true
+  setAside(mayHaveBegun: boolean = false): Effect.Effect<never> {
+    this.leaveWork(mayHaveBegun)
     return stopped
   }
 
-  /** Stores a new entry, and gives it as a replay will find it. */
-  store(name: string, text: string, standIn?: StandIn): Task<Entry> {
+  /** Stores the text of a new entry, and gives the entry as a replay will find it. */
+  store(row: Named, text: string, standIn?: StandIn): Task<Entry> {
     if (this.isAborted) return stopped
-    return Effect.flatMap(this.host.store(name, text, standIn), (stored) => {
-      if (stored !== undefined) return Effect.succeed(this.host.journal.add(name, stored))
+    return Effect.flatMap(this.host.store(row.id, text, standIn), (stored) => {
+      if (stored !== undefined) return Effect.succeed(this.host.journal.add(row, stored))
       this.abort()
       return stopped
     })
   }
 
   /** The entry of a decision or a wait. If there is none yet, `make` makes it. */
-  entry(name: string, make: () => Entry): Task<Entry> {
+  entry(row: Named, make: () => Entry): Task<Entry> {
     return Effect.suspend(() => {
       this.markActive()
-      const known = this.entries.get(name)
+      const known = this.host.journal.ended(row.id)
       if (known) return Effect.succeed(known)
-      return this.isPaused
-        ? this.setAside()
-        : this.whileWorking(Effect.suspend(() => this.store(name, JSON.stringify(make()))))
+      if (this.host.stopsAtEnd) return atEndOfJournal
+      if (this.isPaused) return this.setAside()
+      return this.whileWorking(Effect.suspend(() => this.store(row, encodeEntry(make()))))
     })
+  }
+
+  /** An entry for what takes no time. */
+  at(result: Result): Entry {
+    const now = this.now()
+    return { ...result, start: now, end: now }
   }
 
   /** Reads what was stored. If that fails, the run is left whole for a definition that can. */

@@ -1,6 +1,6 @@
 /** The signals of a run that no wait has taken, oldest first. */
 import type { Json } from "./values.ts"
-import type { RunJournal } from "./runJournal.ts"
+import type { RunJournal } from "../journal/runJournal.ts"
 
 /** A signal, and the number of its event. */
 export interface Queued {
@@ -20,7 +20,9 @@ export class SignalQueues {
 
   constructor(journal: RunJournal) {
     this.journal = journal
-    this.takenBefore = new Set(Array.from(journal.entries.values(), ({ event }) => event))
+    this.takenBefore = new Set(
+      Array.from(journal.live.values(), ({ entry }) => (entry._tag === "Took" ? entry.event : undefined))
+    )
   }
 
   private queueNewEvents(): void {
@@ -28,7 +30,7 @@ export class SignalQueues {
     while (this.eventsQueued < events.length) {
       const n = ++this.eventsQueued
       const event = events[n - 1]!
-      if (!("signal" in event) || this.takenBefore.has(n)) continue
+      if (event._tag !== "Signal" || this.takenBefore.has(n)) continue
       const queue = this.queues.get(event.signal) ?? new Set<Queued>()
       this.queues.set(event.signal, queue.add({ n, ...event }))
     }

@@ -2,7 +2,9 @@
 import * as Cause from "effect/Cause"
 import { ownErrorTag } from "../../base/tags.ts"
 import { summary } from "../../report/print.ts"
-import { decodeCause, encodeCause, type Reason } from "./causes.ts"
+import type { Reason } from "../journal/rows.ts"
+import type { RunRow } from "../store/rows.ts"
+import { decodeCause, encodeCause } from "./causes.ts"
 import type { Outcome } from "./outcomes.ts"
 
 /** The part of an outcome that a list shows. */
@@ -13,6 +15,9 @@ export interface Summary {
   readonly rejectedBy?: string
   readonly reasons?: Outcome["reasons"]
 }
+
+/** What a run's row says of its outcome. */
+export const summaryOf = (row: RunRow): Summary => JSON.parse(row.summary ?? "{}") as Summary
 
 const longestSummary = 16_000
 const longestText = 2000

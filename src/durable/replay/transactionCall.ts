@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
 import type { Call } from "../../workflow/front.ts"
 import { decodeCause, stopped } from "./causes.ts"
-import type { Entry } from "./entries.ts"
+import { encodeEntry, type Entry, type Named } from "../journal/rows.ts"
 import { type Coding, encodeCall, unstorable } from "./results.ts"
 import type { Session } from "./session.ts"
 import { byteLength, sizeProblem } from "./sizes.ts"
@@ -18,14 +18,14 @@ export class TransactionCall {
   private readonly session: Session
   private readonly coding: Coding
   private readonly call: Call
-  private readonly name: string
+  private readonly row: Named
   private readonly start: number
 
-  constructor(session: Session, coding: Coding, call: Call, name: string) {
+  constructor(session: Session, coding: Coding, call: Call, row: Named) {
     this.session = session
     this.coding = coding
     this.call = call
-    this.name = name
+    this.row = row
     this.start = session.now()
   }
 
@@ -33,9 +33,8 @@ export class TransactionCall {
   private entryFor(value: unknown): Task<string> {
     const { call, coding, session, start } = this
     return Effect.flatMap(encodeCall(coding, call, Exit.succeed(value)), (outcome) => {
-      const defect = outcome.unkept ?? outcome.cause
-      if (defect !== undefined) return Effect.failCause(decodeCause(defect))
-      const text = JSON.stringify({ start, end: session.now(), ...outcome } satisfies Entry)
+      if (outcome._tag !== "Succeeded") return Effect.failCause(decodeCause(outcome.cause))
+      const text = encodeEntry({ ...outcome, start, end: session.now() })
       const { journal, limits } = session.host
       const problem = outcome.value === undefined ? undefined : sizeProblem(limits, byteLength(text), journal.bytes)
       return problem === undefined ? Effect.succeed(text) : Effect.die(unstorable(call.place, problem))
@@ -44,14 +43,14 @@ export class TransactionCall {
 
   /** Runs the call's code, and commits it with its entry. */
   commit(code: Task): Task {
-    const { name, session } = this
+    const { row, session } = this
     const work = Effect.flatMap(code, (value) => Effect.map(this.entryFor(value), (entry) => ({ value, entry })))
-    return Effect.flatMap(session.host.transact(name, work), (done) => {
+    return Effect.flatMap(session.host.transact(row.id, work), (done) => {
       if (done === undefined) {
         session.abort()
         return stopped
       }
-      this.entry = session.host.journal.add(name, done.entry)
+      this.entry = session.host.journal.add(row, done.entry)
       return Effect.succeed(done.value)
     })
   }

@@ -2,40 +2,52 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
-import { type Journal, keyOf, logFailure, type Place, signalsOf, type WaitNode } from "../../workflow/front.ts"
+import { type Journal, keyOf, logFailure, pathOf, type Place, signalsOf, type WaitNode } from "../../workflow/front.ts"
+import { signalUse } from "../journal/outline.ts"
+import { type Entry, idOf, type Name, named, nameOfCall, type Result } from "../journal/rows.ts"
+import type { Wait } from "../journal/wait.ts"
+import { interrupted } from "./callEntries.ts"
 import { stopped } from "./causes.ts"
-import { schemaId, signalUse } from "./definition.ts"
-import { type Entry, nameOf, pathIn, type Wait } from "./entries.ts"
-import { type Coding, readMark, restoreCall } from "./results.ts"
-import type { Session } from "./session.ts"
+import { schemaId } from "./definition.ts"
+import type { PassState } from "./passState.ts"
+import { readMark } from "./results.ts"
+import { atEndOfJournal } from "./session.ts"
 import { SignalQueues } from "./signalQueues.ts"
 import { isStopped, Stops } from "./stop.ts"
-
-type Ending = Omit<Entry, "start" | "end">
 
 /** What one line waits for: at least one thing, and all with the same deadline. */
 type Waits = ReadonlyArray<Wait>
 
+const timeIsUp: Result = { _tag: "Succeeded" }
+
+/** The names of a wait's row, and of the row that settled its length. */
+const namesAt = (place: Place): readonly [wait: Name, length: Name] => [
+  nameOfCall({ place, role: "run", attempt: 1 }),
+  nameOfCall({ place, role: "duration", attempt: 1 })
+]
+
 /** The waiting half of a run's journal. */
-export const waitsOf = (session: Session, coding: Coding): Pick<Journal, "sleep" | "receive"> => {
-  const { journal, readEvents } = session.host
+export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<Journal, "sleep" | "receive"> => {
+  const { journal, readEvents, stopsAtEnd } = session.host
   let queues: SignalQueues | undefined
 
-  const awaitEnding = Effect.fnUntraced(function* (waits: Waits, take?: Task<Ending | undefined>, missed?: string) {
+  const awaitEnding = Effect.fnUntraced(function* (waits: Waits, atDeadline: Result, take?: Task<Result | undefined>) {
     const wait = waits[0]!
     const stops = yield* Stops
     let hasAllEvents = take === undefined
-    for (let eventsSeen = 0; ;) {
-      const { changed } = session
+    for (let wakers = stops; ;) {
       // A wait that was woken just before the pause still has something to look at.
-      const isAsleep = session.awaited.has(wait) && eventsSeen === journal.events.length && !isStopped(stops)
+      const isAsleep = session.left.awaited.has(wait) && !isStopped(wakers)
       if (session.isPaused) return yield* isAsleep ? stopped : session.setAside()
-      eventsSeen = journal.events.length
-      if (isStopped(stops)) return { cause: [{ interrupt: true }] } satisfies Ending
+      if (isStopped(stops)) return { _tag: "Failed", cause: interrupted } satisfies Result
+      wakers = [
+        ...stops,
+        ...waits.flatMap(({ signal }) => (signal === undefined ? [] : session.next("signal", signal)))
+      ]
       const taken = take && (yield* session.whileWorking(take))
       if (taken) return taken
-      if (session.now() < wait.until) yield* session.block(waits, [changed, ...stops])
-      else if (hasAllEvents) return { missed }
+      if (session.now() < wait.until) yield* session.block(waits, wakers)
+      else if (hasAllEvents) return atDeadline
       else {
         // A signal that was stored in time counts, even if no runner was up to hear of it.
         yield* session.whileWorking(readEvents)
@@ -44,29 +56,34 @@ export const waitsOf = (session: Session, coding: Coding): Pick<Journal, "sleep"
     }
   })
 
-  // A wait counts from the entry called `since`, which settled its length.
-  const waited = (place: Place, name: string, since: string, wait: (start: number) => Task<Ending>): Task<Entry> =>
+  const waited = ([name, length]: readonly [Name, Name], wait: (start: number) => Task<Result>): Task<Entry> =>
     Effect.suspend(() => {
-      const known = journal.entries.get(name)
+      const row = named(name)
+      const known = journal.ended(row.id)
       if (known) return Effect.succeed(known)
-      const start = journal.entries.get(since)!.end
-      return Effect.flatMap(wait(start), (ending) => {
-        session.frontier?.passed(place)
-        return session.entry(name, () => ({ start, end: session.now(), ...ending }))
+      if (stopsAtEnd) return atEndOfJournal
+      const start = journal.ended(idOf(length))!.end
+      return Effect.flatMap(wait(start), (result) => {
+        frontier?.passed(name)
+        return session.entry(row, () => ({ ...result, start, end: session.now() }))
       })
     })
 
-  const sleep: Journal["sleep"] = (place, key, millis) => {
-    const isRetry = !journal.entries.has(nameOf(key, "sleep", "duration", 1))
-    if (isRetry && millis === 0) return Effect.void
-    const [name, since] = isRetry
-      ? [nameOf(key), nameOf(`${key}/#delay`)]
-      : [nameOf(key, "sleep", "run", 1), nameOf(key, "sleep", "duration", 1)]
+  const sleep: Journal["sleep"] = (place, millis, attempt) => {
+    if (attempt !== undefined && millis === 0) return Effect.void
+    const key = keyOf(place)
+    const names =
+      attempt === undefined
+        ? namesAt(place)
+        : ([
+            { _tag: "RetryPause", key, attempt },
+            { _tag: "RetryDelay", key, attempt }
+          ] as const)
     const isMoment = place.node?._tag === "Wait" && place.node.isMoment
-    const entry = waited(place, name, since, (start) =>
-      awaitEnding([{ path: pathIn(key), until: isMoment ? millis : start + millis }])
+    const entry = waited(names, (start) =>
+      awaitEnding([{ path: pathOf(place), until: isMoment ? millis : start + millis }], timeIsUp)
     )
-    return Effect.flatMap(entry, ({ cause }) => (cause ? stopped : Effect.void))
+    return Effect.flatMap(entry, ({ _tag }) => (_tag === "Failed" ? stopped : Effect.void))
   }
 
   const takeSignal = Effect.fnUntraced(function* (place: Place, node: WaitNode, until: number) {
@@ -76,7 +93,8 @@ export const waitsOf = (session: Session, coding: Coding): Pick<Journal, "sleep"
       const { signal } = next
       const value = { $: "schema", id: schemaId(place, signalUse(signal)), json: next.json } as const
       const read = yield* Effect.exit(readMark(coding.definition, value))
-      if (Exit.isSuccess(read)) return { event: next.n, value, ...(node.anyOf && { signal }) }
+      if (Exit.isSuccess(read))
+        return { _tag: "Took", event: next.n, value, signal: node.anyOf && signal } satisfies Result
       // It was sent without the Schema. The run must not fail for that.
       yield* logFailure(`Reading a ${JSON.stringify(signal)} signal for`, place, read.cause)
     }
@@ -84,16 +102,17 @@ export const waitsOf = (session: Session, coding: Coding): Pick<Journal, "sleep"
   })
 
   const receive: Journal["receive"] = (place, node, millis) => {
-    const key = keyOf(place)
-    const entry = waited(place, nameOf(key, "wait", "run", 1), nameOf(key, "wait", "duration", 1), (start) => {
+    const entry = waited(namesAt(place), (start) => {
       const until = start + millis
-      const waits = signalsOf(node).map(({ name }) => ({ path: pathIn(key), signal: name, until }))
-      return awaitEnding(waits, takeSignal(place, node, until), node.signal?.name)
+      const waits = signalsOf(node).map(({ name }) => ({ path: pathOf(place), signal: name, until }))
+      const atDeadline: Result = node.signal ? { _tag: "Missed", signal: node.signal.name } : timeIsUp
+      return awaitEnding(waits, atDeadline, takeSignal(place, node, until))
     })
     return Effect.flatMap(entry, (entry) => {
-      if (entry.cause) return stopped
-      if (entry.event === undefined) return Effect.undefined
-      return Effect.map(Effect.flatten(session.read(restoreCall(coding, entry, []))), (value) => {
+      if (entry._tag === "Failed") return stopped
+      if (entry._tag !== "Took") return Effect.undefined
+      const read = reader.exit({ place, role: "run", attempt: 1, payload: undefined }, entry)
+      return Effect.map(Effect.flatten(session.read(read)), (value) => {
         if (node.signal) coding.stored.add({ [node.signal.name]: value })
         return { name: entry.signal ?? node.signal!.name, value }
       })

@@ -1,6 +1,6 @@
 /** Takes the due runs that fall to this runner, as many at a time as it has room for. */
 import * as Effect from "effect/Effect"
-import { type Event, isCancelAsked } from "../replay/entries.ts"
+import { decodeEvent, stopsIn } from "../journal/events.ts"
 import type { Due, Room } from "../store/ownerQueries.ts"
 import { Stage } from "../store/rows.ts"
 import type { Peers } from "./peers.ts"
@@ -47,9 +47,7 @@ export const makeAdmission = (
   const isCancelled = ({ seq, undo_failed }: Due): Effect.Effect<boolean, unknown> =>
     undo_failed !== null
       ? Effect.succeed(false)
-      : Effect.map(store.events({ run: seq, seen: 0 }), (texts) =>
-          isCancelAsked(texts.map((text) => JSON.parse(text) as Event))
-        )
+      : Effect.map(store.events({ run: seq, seen: 0 }), (texts) => stopsIn(texts.map(decodeEvent)).length > 0)
 
   // A run that lacks its permits is taken only to be cancelled. The end of a hold can make it due for no such reason.
   const withoutEarly = Effect.fnUntraced(function* (due: ReadonlyArray<Due>) {

@@ -5,7 +5,6 @@ import { createHash } from "node:crypto"
 import { isOwnError } from "../../base/tags.ts"
 import type { StoreError } from "../errors.ts"
 import type { Children } from "../replay/childHost.ts"
-import type { Event } from "../replay/entries.ts"
 import type { OwnedRun } from "./ownedRun.ts"
 import { pauseAfter } from "./retrying.ts"
 import type { Workplace } from "./workplace.ts"
@@ -19,7 +18,7 @@ const childId = (parent: string, name: string): string =>
 
 /** The children of one run. They give `undefined` once `isUnwanted`. */
 export const childrenOf = (
-  { clock, repair, start, store, wake }: Workplace,
+  { cancel, family, repair, start, store }: Workplace,
   run: OwnedRun,
   isUnwanted: () => boolean
 ): Children => {
@@ -33,19 +32,12 @@ export const childrenOf = (
     return { state: row.state, request: ends.request, outcome: ends.outcome }
   })
 
-  const cancel = Effect.fnUntraced(function* (id: string) {
-    const now = clock.currentTimeMillisUnsafe()
-    const entry = JSON.stringify({ at: now, cancel: true } satisfies Event)
-    const shard = yield* store.post({
-      run: id,
-      entry,
-      bytes: 0,
-      mostBytes: Number.MAX_SAFE_INTEGER,
-      now,
-      isCancel: true
-    })
-    if (shard !== undefined) wake({ id, shard })
-  })
+  // A child that is neither held nor stopping can still be undone in full, so it is only cancelled.
+  const stop: (id: string, how: "cancel" | "abandon") => Effect.Effect<unknown, StoreError> = (id, how) => {
+    const stopped =
+      how === "cancel" ? cancel(id) : Effect.catchTag(repair(id, how, "parent"), "RepairRefused", () => cancel(id))
+    return Effect.catchTag(Effect.asVoid(stopped), "RunNotFound", () => Effect.void)
+  }
 
   // A child that cannot be retried is left as it is, and its step ends as it does.
   const retryFormer = Effect.fnUntraced(function* (id: string) {
@@ -53,7 +45,11 @@ export const childrenOf = (
       const row = yield* store.row(id)
       if (row === undefined || row.ended_at === null || row.state === "succeeded") return
       if (row.done === 1) {
-        return yield* Effect.catchTag(repair(id, "retry"), ["RepairRefused", "RunNotFound"], () => Effect.void)
+        return yield* Effect.catchTag(
+          repair(id, "retry", "parent"),
+          ["RepairRefused", "RunNotFound"],
+          () => Effect.void
+        )
       }
       yield* pauseAfter(looks)
     }
@@ -63,17 +59,20 @@ export const childrenOf = (
     start: (definition, request, name, former) => {
       const id = childId(parent, name)
       const started = start(definition, request, { id, former, parent, priority, dueAt: started_at - 1 }).pipe(
-        Effect.map((found) => Result.succeed({ id: found, isOwn: found === id || found === former })),
+        Effect.map((found) => Result.succeed({ id: found, isOwn: found === id || found === former?.id })),
         Effect.catch((error) =>
           isOwnError<StoreError>(error, "StoreError") ? Effect.fail(error) : Effect.succeed(Result.fail(error))
         ),
         Effect.tap((found) =>
-          Result.isSuccess(found) && found.success.id === former ? retryFormer(former) : Effect.void
+          Result.isSuccess(found) && found.success.id === former?.id ? retryFormer(former.id) : Effect.void
         )
       )
       return run.untilDone("start a child", started, isUnwanted)
     },
     ending: (id) => run.untilDone("read its child's result", readEnding(id), isUnwanted),
-    cancel: (id) => run.untilDone("cancel a child", cancel(id), isUnwanted)
+    stop: (id, how) => run.untilDone("stop a child", stop(id, how), isUnwanted),
+    workIn: (id) => run.untilDone("read its former child", family.workIn(id), isUnwanted),
+    isUndone: (id) => run.untilDone("read the family of its child", family.isUndone(id), isUnwanted),
+    noteUndo: (child) => run.untilDone("note the undo of a child", store.noteUndo(parent, child), isUnwanted)
   }
 }

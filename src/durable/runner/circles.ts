@@ -3,7 +3,7 @@
  * needs one. Nothing is done to them: a cancel, a higher limit or a step's timeout ends a circle.
  */
 import * as Effect from "effect/Effect"
-import type { Wait } from "../replay/entries.ts"
+import type { Wait } from "../journal/wait.ts"
 import { type Awaiting, mostWaiters, type Permits, type Waiter } from "../store/circleQueries.ts"
 import { Stage } from "../store/rows.ts"
 import type { Peers } from "./peers.ts"

@@ -3,17 +3,20 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { safeCause } from "../../base/walkSafeCopy.ts"
 import { summary } from "../../report/print.ts"
-import { lineOf, traitsIn } from "../repair/lines.ts"
-import { failedCalls, failedUndos } from "../repair/voids.ts"
+import { pathIn } from "../../workflow/front.ts"
+import type { Row } from "../journal/rows.ts"
+import type { RunJournal } from "../journal/runJournal.ts"
+import { failedCalls, failedUndos } from "../journal/work.ts"
 import { decodeCause } from "../replay/causes.ts"
 import type { Definition } from "../replay/definition.ts"
 import type { Outcome } from "../replay/outcomes.ts"
-import type { RunJournal } from "../replay/runJournal.ts"
 import { undoFailedIn } from "../replay/summary.ts"
 import type { RunRow } from "../store/rows.ts"
 import { describeRun } from "./ownedRun.ts"
 
 const undosNamed = 10
+
+const quotedPath = ({ name }: Row): string => JSON.stringify(pathIn(name.key))
 
 // A tagged error often has no message, and then its fields are all that it says.
 const describe = (error: unknown): string => {
@@ -31,11 +34,10 @@ export const logFailedRun = (
 ): Effect.Effect<void> => {
   const cause = decodeCause(outcome.cause!)
   if (isAwaited && !Cause.hasDies(cause) && undoFailedIn(outcome) === null) return Effect.void
-  const lines = Array.from(journal.entries, ([name, entry], n) => lineOf(n, name, entry))
-  const path = failedCalls(traitsIn(outline), lines)[0]?.path
-  const where = path === undefined ? "" : ` at ${JSON.stringify(path)}`
+  const [failed] = failedCalls({ journal, outline })
+  const where = failed === undefined ? "" : ` at ${quotedPath(failed)}`
   // The error's own message names them too, but may be cut short before it does.
-  const undos = failedUndos(traitsIn(outline), lines).map((undo) => JSON.stringify(undo.path))
+  const undos = failedUndos({ journal, outline }).map(quotedPath)
   const more = undos.length > undosNamed ? ` and ${undos.length - undosNamed} more` : ""
   const notUndone = undos.length === 0 ? "" : `, and could not undo ${undos.slice(0, undosNamed).join(", ")}${more}`
   const logged = Effect.logError(

@@ -2,8 +2,9 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { safeCause } from "../../base/walkSafeCopy.ts"
-import { type Name, pathIn } from "../replay/entries.ts"
-import type { Hold } from "../replay/hold.ts"
+import { pathIn } from "../../workflow/front.ts"
+import type { Hold } from "../journal/hold.ts"
+import { decodeName } from "../journal/rows.ts"
 import type { Change } from "../store/rows.ts"
 import { describeRun, type OwnedRun } from "./ownedRun.ts"
 import type { Workplace } from "./workplace.ts"
@@ -45,7 +46,7 @@ export const lackingDefinition = (): Hold => ({
 /** The hold of a run that has used up its recoveries. It reads no payload, since that may be what kills. */
 export const crashLoop = ({ store }: Workplace, run: OwnedRun, isUnwanted: () => boolean): Effect.Effect<Hold> =>
   Effect.map(run.untilDone("be read", store.unfinished(run.row.seq), isUnwanted), (names) => {
-    const path = names?.[0] === undefined ? undefined : pathIn((JSON.parse(names[0]) as Name)[0])
+    const path = names?.[0] === undefined ? undefined : pathIn(decodeName(names[0]).key)
     const where = path === undefined ? "" : `, the last time in ${JSON.stringify(path)}`
     const message = `its process died ${run.row.recoveries} times in a row before it could make progress${where}`
     return { reason: "CrashLoop", message, path }

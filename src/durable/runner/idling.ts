@@ -70,7 +70,7 @@ export const superviseWaits: (supervised: Supervised) => Effect.Effect<void> = E
     host.clearSuspicion()
     const soon = session.now() + shortWait
     const isLong = [...session.waits].every(({ until }) => until > soon)
-    if (isLong && journal.entries.size < longJournal) {
+    if (isLong && journal.live.size < longJournal) {
       session.pause()
       continue
     }

@@ -4,11 +4,12 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
+import { decodeEvent, stopsIn } from "../journal/events.ts"
+import { RunJournal } from "../journal/runJournal.ts"
+import type { Wait } from "../journal/wait.ts"
 import type { Definition } from "../replay/definition.ts"
-import type { Wait } from "../replay/entries.ts"
 import { type Ending, pass } from "../replay/pass.ts"
-import { RunJournal } from "../replay/runJournal.ts"
-import { Session } from "../replay/session.ts"
+import { type Left, Session } from "../replay/session.ts"
 import { summarize, undoFailedIn } from "../replay/summary.ts"
 import { type Change, type JournalRow, outcomeRow, requestRow, type RunRow, queuedFor } from "../store/rows.ts"
 import { logFailedRun } from "./failureLog.ts"
@@ -124,6 +125,7 @@ export class Resident {
     const executed = Effect.flatMap(loaded, (journal) => {
       if (run.isLost) return run.logLoss
       if (journal === undefined || this.isStopping) return this.giveUp({ due_at: run.row.started_at })
+      if (journal.request === undefined) return Effect.die(new TypeError("The run's request is missing"))
       return this.replay(definition, journal)
     })
     return Effect.catchCauseIf(executed, Cause.hasDies, (cause) => {
@@ -165,7 +167,7 @@ export class Resident {
             )
           )
         // Only a cancel makes a run due before its turn, and none of its code is to run then.
-        const hasNotBegun = this.hasEnded ? journal.entries.size === 0 : this.isQueued(journal, session.now())
+        const hasNotBegun = this.hasEnded ? journal.live.size === 0 : this.isQueued(journal, session.now())
         const isEarly = hasNotBegun && session.cancelled.isOpen()
         const task = isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end)
         const main = session.fork(
@@ -178,10 +180,10 @@ export class Resident {
         if (!session.isAborted && exit !== undefined && Exit.isFailure(exit))
           return yield* Effect.die(Cause.squash(exit.cause))
         const isOver = this.hasEnded && (isEarly || !definition.outlasts)
-        if (isOver) session.hasWorkLeft = false
-        const goesOn = session.hasWorkLeft && !session.isAborted && !session.hold && !this.isStopping
-        if (!goesOn || run.current.released === 1) return yield* this.leave(host)
-        host.session = new Session(host, session.hasDoubtLeft)
+        const left = { ...session.left, hasWork: session.left.hasWork && !isOver }
+        const goesOn = left.hasWork && !session.hold && !this.isStopping
+        if (!goesOn || run.current.released === 1) return yield* this.leave(host, left)
+        host.session = new Session(host, left.hasDoubt)
       }
     })
   }
@@ -189,7 +191,7 @@ export class Resident {
   // Another runner, whose clock is ahead, may have begun a delayed run.
   private isQueued(journal: RunJournal, now: number): boolean {
     const { row } = this.run
-    const mayHaveBegun = row.stage === null && (journal.entries.size > 0 || row.in_doubt === 1)
+    const mayHaveBegun = row.stage === null && (journal.live.size > 0 || row.in_doubt === 1)
     return !mayHaveBegun && queuedFor(row, now) !== undefined
   }
 
@@ -217,7 +219,7 @@ export class Resident {
         return Effect.sync(() => session.abort())
       }
       const tell = (): void => {
-        workplace.watcher.tell(row.id, { state, request: journal.request, outcome: text })
+        workplace.watcher.tell(row.id, { state, request: journal.request!, outcome: text })
         if (row.stage !== null) workplace.lookNow()
       }
       if (state !== "failed") return Effect.sync(tell)
@@ -267,8 +269,25 @@ export class Resident {
     })
   }
 
+  // A cancel lifts a hold for a defect, so one that came before the hold was stored is posted again.
+  private hold(hold: NonNullable<Session["hold"]>): Effect.Effect<void> {
+    const { run, workplace } = this
+    const held = putOnHold(run, hold, {}, hold.cause)
+    if (hold.reason !== "Defect") return held
+    const cancelAgain = Effect.flatMap(workplace.store.eventsOf(run.row.seq), (texts) => {
+      const isAsked = !run.isLost && stopsIn(texts.map(decodeEvent)).length > 0
+      return isAsked ? Effect.catchTag(workplace.cancel(run.row.id), "RunNotFound", () => Effect.void) : Effect.void
+    })
+    return Effect.asVoid(
+      Effect.andThen(
+        held,
+        run.untilDone("look for a cancel", cancelAgain, () => this.isStopping)
+      )
+    )
+  }
+
   // Stores how the last pass left the run, and gives the run up.
-  private leave(host: RunHost): Effect.Effect<void> {
+  private leave(host: RunHost, left: Left): Effect.Effect<void> {
     const { run } = this
     const { journal, refusal, session } = host
     if (run.current.released === 1) return Effect.void
@@ -277,13 +296,13 @@ export class Resident {
       return putOnHold(run, { reason: "Unwritable", message: `its progress is refused. ${refusal}` }, { in_doubt: 1 })
     }
     if (session.hold?.reason === "AfterSuccess" && journal.abandoned) return this.giveUp({ done: 1, in_doubt: 0 })
-    if (session.hold && !session.isAborted) return putOnHold(run, session.hold, {}, session.hold.cause)
-    if (this.hasEnded && !session.isAborted && !session.hasWorkLeft && session.awaited.size === 0)
+    if (session.hold && !session.isAborted) return this.hold(session.hold)
+    if (this.hasEnded && !session.isAborted && !left.hasWork && left.awaited.size === 0)
       return this.giveUp({ done: 1, in_doubt: 0, waiting_for: null })
 
-    const in_doubt = session.isAborted || session.hasDoubtLeft ? 1 : 0
-    const waits = [...session.awaited]
-    if (session.isAborted || session.hasWorkLeft || waits.length === 0) {
+    const in_doubt = session.isAborted || left.hasDoubt ? 1 : 0
+    const waits = [...left.awaited]
+    if (session.isAborted || left.hasWork || waits.length === 0) {
       return this.giveUp({
         state: "running",
         waiting_for: null,

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
 import type { Limits } from "../options.ts"
 import type { Children } from "../replay/childHost.ts"
-import type { RunJournal } from "../replay/runJournal.ts"
+import type { RunJournal } from "../journal/runJournal.ts"
 import { type Host, Session, type StandIn } from "../replay/session.ts"
 import type { Change, JournalRow, State } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
@@ -99,7 +99,7 @@ export class RunHost implements Host, Caller {
     if (this.session.isPaused) return Effect.void
     this.workplace.slots.request(this.ticket)
     if (this.ticket.hasSlot.isOpen()) return Effect.void
-    const woken = Effect.raceFirst(this.ticket.hasSlot.await, this.session.changed.await)
+    const woken = Effect.raceFirst(this.ticket.hasSlot.await, this.session.paused.await)
     const counted = Effect.acquireUseRelease(
       Effect.sync(() => this.waitsForSlot++),
       () => woken,

@@ -57,6 +57,7 @@ const takenRow = (run: NewRun, seq: number): RunRow => ({
   hold: null,
   waiting_for: null,
   summary: null,
+  undone_by: null,
   undo_failed: null
 })
 

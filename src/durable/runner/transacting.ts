@@ -2,7 +2,8 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
-import { type Name, pathIn } from "../replay/entries.ts"
+import { pathIn } from "../../workflow/front.ts"
+import { decodeName } from "../journal/rows.ts"
 import { codeOf, isConflict, isContention, isDiskTrouble, isRefusal } from "../store/failures.ts"
 import type { CallRow, Done } from "../store/stepTransactions.ts"
 import { describeRun, type OwnedRun } from "./ownedRun.ts"
@@ -33,7 +34,7 @@ export const commitCall: (
   const warn = makeWarner()
   const warnOf = (what: string, error: unknown): Effect.Effect<void> =>
     warn(() => {
-      const path = JSON.stringify(pathIn((JSON.parse(row.name) as Name)[0]))
+      const path = JSON.stringify(pathIn(decodeName(row.name).key))
       return `${describeRun(run.row)} ${what} the transaction of ${path}, and will try again. ${explain(error).message}`
     })
 

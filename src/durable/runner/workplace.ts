@@ -4,9 +4,11 @@ import * as Context from "effect/Context"
 import type * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
 import type { DefinitionRefused, KeyConflict, RepairRefused, RunNotFound, StoreError } from "../errors.ts"
+import type { Repair } from "../journal/events.ts"
 import type { Limits } from "../options.ts"
+import type { Family } from "../repair/family.ts"
+import type { Former } from "../replay/childHost.ts"
 import type { Definition } from "../replay/definition.ts"
-import type { Repair } from "../replay/entries.ts"
 import type { Session } from "../replay/session.ts"
 import type { Explain } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
@@ -25,8 +27,8 @@ export interface Starting {
   /** Starting a run whose id is taken does nothing. */
   readonly id?: string
   readonly parent?: string
-  /** The id of a run to give in place of a new one, unless it is gone, or failed cleanly with another request. */
-  readonly former?: string | undefined
+  /** A run to give in place of a new one, unless it is gone or has another request. */
+  readonly former?: Former | undefined
   /** Since when it counts as waiting for a runner, if that is to be earlier than now. */
   readonly dueAt?: number
   /** Is told the run's stored key before anything is stored. */
@@ -53,7 +55,13 @@ export interface Workplace {
   /** What user code runs with. */
   readonly services: Context.Context<never>
   readonly start: Start
-  readonly repair: (id: string, repair: Repair) => Effect.Effect<void, RunNotFound | RepairRefused | StoreError>
+  readonly repair: (
+    id: string,
+    repair: Repair,
+    by: "parent"
+  ) => Effect.Effect<void, RunNotFound | RepairRefused | StoreError>
+  readonly cancel: (id: string) => Effect.Effect<boolean, RunNotFound | StoreError>
+  readonly family: Family
   /** Has whoever executes a run look at it now. */
   readonly wake: (run: Routed) => void
   /** Passes on the permits that a run has kept beyond its end, for its outbox. */

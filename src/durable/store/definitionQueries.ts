@@ -1,5 +1,6 @@
 /** The definitions that runs began under. */
 import * as Effect from "effect/Effect"
+import { reopeningPattern } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
 
 /** A row of `switchyard_definitions`. */
@@ -22,6 +23,8 @@ export type Identity = Pick<DefinitionRow, "digest" | "workflow" | "version">
 /** The queries. */
 export interface DefinitionQueries {
   readonly findDefinition: (digest: string) => Query<DefinitionRow | undefined>
+  /** The digests of all the definitions of a workflow, by version. */
+  readonly digestsOf: (workflow: string) => Query<ReadonlyArray<string>>
   /** Stores a definition, with the masks that it makes of those stored. It writes nothing if that is all there. */
   readonly define: (row: Outlined, masksFrom: (stored: string | null) => string) => Query<void>
   /**
@@ -40,12 +43,17 @@ const mostTries = 10
 export const definitionQueries = ({ commit, read, sql, table }: Database): DefinitionQueries => {
   const definitions = table("definitions")
   const isReopened = sql`EXISTS (
-    SELECT 1 FROM ${table("events")} WHERE run = r.seq AND entry LIKE '{"at":%,"repair":"retry%')`
+    SELECT 1 FROM ${table("events")} WHERE run = r.seq AND entry LIKE ${reopeningPattern})`
   const findDefinition: DefinitionQueries["findDefinition"] = (digest) =>
     Effect.map(read([sql<DefinitionRow>`SELECT * FROM ${definitions} WHERE digest = ${digest}`]), ([[row]]) => row)
 
   return {
     findDefinition,
+    digestsOf: (workflow) =>
+      Effect.map(
+        read([sql<Identity>`SELECT digest FROM ${definitions} WHERE workflow = ${workflow} ORDER BY version DESC`]),
+        ([rows]) => rows.map(({ digest }) => digest)
+      ),
     define: Effect.fnUntraced(function* (row, masksFrom) {
       for (let tries = 0; tries < mostTries; tries++) {
         const stored = yield* findDefinition(row.digest)

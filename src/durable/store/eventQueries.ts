@@ -1,7 +1,7 @@
 /** What reaches a run from outside: signals, cancels, the ends of its children, and repairs. */
 import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
-import type { Event } from "../replay/entries.ts"
+import { encodeEvent } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
 import { outcomeRow, type RunRow, Stage } from "./rows.ts"
 
@@ -14,7 +14,7 @@ export interface Posting {
   /** It is refused if the run would then hold more than this. */
   readonly mostBytes: number
   readonly now: number
-  /** A cancel also wakes a run that has yet to begin. */
+  /** A cancel also wakes a run that has yet to begin, and lifts a hold for a defect. */
   readonly isCancel: boolean
 }
 
@@ -43,6 +43,8 @@ export interface EventQueries {
   readonly tellParents: (ended: ReadonlyArray<ChildEnded>) => Query<ReadonlyArray<number | undefined>>
   /** Takes the run from any owner, lifts its hold and makes it due. It gives whether it did. */
   readonly repair: (repairing: Repairing) => Query<boolean>
+  /** Marks as undone the runs that were found by their keys, and whose work the undo of a child of `run` takes back. */
+  readonly noteUndo: (run: string, child: string) => Query<unknown>
 }
 
 /** The queries, on one database. */
@@ -59,8 +61,13 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
     const isDueToBegin = sql`begins_at IS NOT NULL AND due_at IS NOT NULL AND due_at = begins_at`
     const hasBegun = sql`(stage IS NULL OR stage = ${Stage.admitted}) AND NOT (${isDueToBegin})`
     // A run that is queued to try an undo again has nothing to cancel.
-    const wakes = sql`hold_reason IS NULL AND (${hasBegun} ${sql.literal(isCancel ? "OR undo_failed IS NULL" : "")})`
+    const isFree = sql.literal(isCancel ? "coalesce(hold_reason, 'Defect') = 'Defect'" : "hold_reason IS NULL")
+    const lifted = ["hold_reason", "hold", "held_by"].map(
+      (it) => sql`${sql(it)} = CASE WHEN ${isFree} THEN NULL ELSE ${sql(it)} END,`
+    )
+    const wakes = sql`${isFree} AND (${hasBegun} ${sql.literal(isCancel ? "OR undo_failed IS NULL" : "")})`
     const count = sql<{ readonly shard: number }>`UPDATE ${runs} SET
+        ${isCancel ? sql.join(" ", false)(lifted) : sql``}
         events = events + 1,
         bytes = bytes + ${bytes},
         state = CASE WHEN state = 'waiting' AND ${wakes} THEN 'running' ELSE state END,
@@ -75,7 +82,7 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
     const statements = parents.flatMap((run) => {
       const own = ended.filter(({ parent }) => parent === run)
       const { now } = own[0]!
-      const entry = JSON.stringify({ at: now, children: own.map(({ child }) => child) } satisfies Event)
+      const entry = encodeEvent({ _tag: "ChildrenEnded", at: now, children: own.map(({ child }) => child) })
       return posting({ run, entry, bytes: entry.length, mostBytes: Number.MAX_SAFE_INTEGER, now, isCancel: false })
     })
     return Effect.map(commit(statements), (results) =>
@@ -111,7 +118,20 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
     return Effect.map(commit([change, addEvent(isRun, entry), dropOutcome]), ([changed]) => changed.length > 0)
   }
 
+  // A run that the undo's own family started needs no mark, as the journals of its ancestors tell of the undo.
+  const noteUndo: EventQueries["noteUndo"] = (run, child) => {
+    const joins = table("joins")
+    const mark = sql`WITH RECURSIVE under (id) AS (
+        SELECT id FROM ${runs} WHERE id = ${child}
+        UNION SELECT r.id FROM under JOIN ${runs} AS r ON r.parent = under.id)
+      UPDATE ${runs} SET undone_by = ${run} WHERE undone_by IS NULL AND id IN (
+        SELECT joined FROM ${joins} WHERE joiner IN (SELECT id FROM under)
+        UNION SELECT joined FROM ${joins} WHERE joiner = ${run} AND joined = ${child})`
+    return commit([mark])
+  }
+
   return {
+    noteUndo,
     post: (given) => Effect.map(commit(posting(given), given.bytes), ([[counted]]) => counted?.shard),
     tellParents,
     repair

@@ -11,8 +11,8 @@ import { numbers } from "./runQueries.ts"
 export interface JournalQueries {
   /** The rows of each run in order, from its request on. */
   readonly journals: (runs: ReadonlyArray<number>, bytes?: number) => Query<ReadonlyArray<ReadonlyArray<JournalRow>>>
-  /** The rows of a run's calls and its outcome, in order. */
-  readonly history: (run: number) => Query<ReadonlyArray<JournalRow>>
+  /** The rows of a run's outcome, its request if that is wanted, and its calls, in order. */
+  readonly history: (run: number, hasRequest: boolean) => Query<ReadonlyArray<JournalRow>>
   /** The texts of a run's request and outcome. */
   readonly ends: (run: number) => Query<{ readonly request: string | undefined; readonly outcome: string | undefined }>
   /** For each run, the texts of its events after the first `seen`, in order. */
@@ -102,7 +102,7 @@ export const journalQueries = (database: Database): JournalQueries => {
       Effect.map(select("journal", sql`${ofRuns(runs)} AND n >= ${requestRow}`, bytes), (rows) =>
         groupedBy(runs, rows, (row) => row)
       ),
-    history: (run) => selectOf(run, sql`n <> ${requestRow}`),
+    history: (run, hasRequest) => selectOf(run, hasRequest ? sql`n >= ${outcomeRow}` : sql`n <> ${requestRow}`),
     ends: (run) =>
       Effect.map(selectOf(run, sql`n <= ${requestRow}`), (rows) => {
         const textAt = (n: number): string | undefined => rows.find((row) => row.n === n)?.entry ?? undefined

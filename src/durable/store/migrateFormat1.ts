@@ -7,7 +7,7 @@
 import * as Effect from "effect/Effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Fragment } from "effect/sql/Statement"
-import type { Wait } from "../replay/entries.ts"
+import type { Wait } from "../journal/wait.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import { summarize, undoFailedIn } from "../replay/summary.ts"
 import type { Database } from "./database.ts"

@@ -69,6 +69,8 @@ export interface RunRow {
   readonly undo_failed: number | null
   /** The id of the run whose child it is. */
   readonly parent: string | null
+  /** The id of a run that has undone this one's work, without being among its ancestors. */
+  readonly undone_by: string | null
   readonly tags: string | null
   /** It does not begin before this. */
   readonly begins_at: number | null

@@ -33,7 +33,7 @@ const words: Readonly<Record<Action, readonly [label: string, verb: string, mean
   abandon: [
     "Abandon",
     "Abandon the run",
-    "It ends as cancelled, without waiting for the step under way. The rest is undone."
+    "It ends without waiting for the step or the undo under way. The rest is undone."
   ]
 }
 
@@ -44,8 +44,7 @@ const meaningOf = (action: Action, { isStopping, run }: RunView): string => {
     return "It keeps its outcome. The work that it has left after its end is given up, and never done."
   }
   if (action === "resume" && isStopping) return "It has been asked to stop, so it is undone and ends as cancelled."
-  if (action === "cancel" && run.onHold)
-    return `${meaning} It is on hold, so that waits until it is resumed or abandoned.`
+  if (action === "cancel" && run.onHold) return `${meaning} The step that holds it is not called again.`
   if (action === "signal" && run.onHold) return `${meaning} It is on hold, and takes none until it is resumed.`
   const hasChild = run.waits.some(({ child }) => child !== undefined)
   return action === "cancel" && hasChild ? `${meaning} So are the child runs that it started and waits for.` : meaning
@@ -70,10 +69,8 @@ const Steps = (props: { readonly title: string; readonly look: Look; readonly pa
     </section>
   )
 
-const Consequences = (props: { readonly action: Action; readonly preview: Preview; readonly view: RunView }) => {
-  const { action, preview, view } = props
-  const hasFinally = view.run.endedAt === undefined && view.parts.some(({ kind }) => kind === "finally")
-  const { ahead, rerun, underWay, undo } = preview
+const Consequences = ({ action, preview }: { readonly action: Action; readonly preview: Preview }) => {
+  const { ahead, endsAs, onFailure, rerun, underWay, undo } = preview
   const underWayTitle =
     action === "abandon"
       ? "Not called again and not undone: check by hand whether it took effect"
@@ -84,10 +81,25 @@ const Consequences = (props: { readonly action: Action; readonly preview: Previe
       <Steps title="Then runs, if its way leads there" look="skipped" paths={ahead} />
       <Steps title={underWayTitle} look="held" paths={underWay} />
       <Steps title="Is undone, in this order" look="undone" paths={undo} />
-      {rerun.length + ahead.length === 0 && (
-        <p class="muted">No further step runs{hasFinally ? ", but for any finally that is still due" : ""}.</p>
+      {rerun.length + ahead.length === 0 && <p class="muted">No further step runs.</p>}
+      {undo.length + underWay.length === 0 && (
+        <p class="muted">Nothing is undone{onFailure ? ", unless a step fails" : ""}.</p>
       )}
-      {undo.length === 0 && <p class="muted">Nothing is undone.</p>}
+      {onFailure && (
+        <details>
+          <summary>What else may be called if a step fails</summary>
+          <ul>
+            <Folded items={onFailure}>
+              {(path) => (
+                <li key={path}>
+                  <code>{path}</code>
+                </li>
+              )}
+            </Folded>
+          </ul>
+        </details>
+      )}
+      {endsAs && <p>It ends as {endsAs}.</p>}
     </>
   )
 }
@@ -147,7 +159,7 @@ const ActionDialog = (props: { readonly view: RunView; readonly action: Action; 
           <p class="muted">A value that does not fit the signal's Schema is logged by the runner and passed over.</p>
         </>
       )}
-      <Loaded live={preview}>{(found) => <Consequences action={action} preview={found} view={view} />}</Loaded>
+      <Loaded live={preview}>{(found) => <Consequences action={action} preview={found} />}</Loaded>
     </Confirm>
   )
 }

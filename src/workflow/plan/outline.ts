@@ -28,14 +28,31 @@ export const rootSlot = (plan: Plan): Slot => ({
   plan
 })
 
+const nodeSlot = (node: Node, place: Place): Slot => {
+  switch (node._tag) {
+    case "Nested":
+      return { place, plan: node.plan }
+    case "Parallel":
+      return { place, body: node.branches }
+    case "Match":
+      return { place, body: node.arms }
+    case "Group":
+    case "When":
+    case "Local":
+    case "ForEach":
+    case "Loop":
+    case "Detach":
+      return { place, body: node.body }
+    case "Step":
+    case "Exit":
+    case "AfterSuccess":
+    case "Wait":
+      return { place }
+  }
+}
+
 const nodeSlots = (nodes: ReadonlyArray<Node>, at: Place): Array<Slot> =>
-  nodes.map((node) => {
-    const place = placeOf(at, node)
-    if (node._tag === "Nested") return { place, plan: node.plan }
-    if (node._tag === "Parallel") return { place, body: node.branches }
-    if (node._tag === "Match") return { place, body: node.arms }
-    return "body" in node ? { place, body: node.body } : { place }
-  })
+  nodes.map((node) => nodeSlot(node, placeOf(at, node)))
 
 const gateSlots = (gates: ReadonlyArray<GateNode>, at: Place): Array<Slot> =>
   gates.map((gate, position) => ({ place: gatePlace(at, gate, position), gate }))
@@ -71,6 +88,3 @@ export const slotsOf = (plan: Plan): Array<Slot> => {
   })
   return slots
 }
-
-/** A path without its indexes: `lines[2]/price` gives `lines/price`. */
-export const withoutIndexes = (path: string): string => path.replace(/(\\.)|\[\d+\]/gs, "$1")

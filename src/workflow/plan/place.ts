@@ -56,11 +56,25 @@ export const placeIn = (parent: Place | undefined, kind: Kind, name: string, ind
   key: undefined
 })
 
+const kinds = {
+  Step: "step",
+  Group: "group",
+  When: "when",
+  Match: "match",
+  Exit: "exit",
+  AfterSuccess: "afterSuccess",
+  Local: "local",
+  Parallel: "parallel",
+  ForEach: "forEach",
+  Loop: "loop",
+  Detach: "detach"
+} as const
+
 /** The kind of the place where a node runs. */
 export const kindOf = (node: Node): Kind => {
   if (node._tag === "Nested") return node.plan.admission ? "policy" : "workflow"
   if (node._tag === "Wait") return node.signal || node.anyOf ? "wait" : "sleep"
-  return (node._tag[0]!.toLowerCase() + node._tag.slice(1)) as Kind
+  return kinds[node._tag]
 }
 
 /** The place where a node runs inside `parent`. */
@@ -107,6 +121,12 @@ export const ownerOf = (place: Place): Place => {
   let at = place.parent ?? place
   while (at.parent !== undefined && at.node?._tag !== "Nested") at = at.parent
   return at
+}
+
+/** Whether a place lies in detached work. */
+export const isDetached = (place: Place): boolean => {
+  for (let at: Place | undefined = place; at !== undefined; at = at.parent) if (at.kind === "detach") return true
+  return false
 }
 
 /** The name of the workflow or policy that was run. */

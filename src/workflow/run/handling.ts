@@ -19,14 +19,16 @@ export type Restore = <A>(task: Task<A>) => Task<A>
 
 // A replay steps the schedule again, at the recorded time, to rebuild its state. The recorded decision stands.
 const journalTiming = (journal: Journal, place: Place): RetryTiming => {
-  const key = (attempt: number): string => `${keyOf(place)}/#retry[${attempt}]`
+  const key = keyOf(place)
   return {
     decide: (backoff, error, attempt) =>
-      Effect.clockWith((clock) => journal.remember(`${key(attempt)}/#time`, clock.currentTimeMillisUnsafe())).pipe(
+      Effect.clockWith((clock) =>
+        journal.remember({ _tag: "RetryTime", key, attempt }, clock.currentTimeMillisUnsafe())
+      ).pipe(
         Effect.flatMap((now) => backoff(error, attempt, now)),
-        Effect.flatMap((delay) => journal.remember(`${key(attempt)}/#delay`, delay))
+        Effect.flatMap((delay) => journal.remember({ _tag: "RetryDelay", key, attempt }, delay))
       ),
-    sleep: (millis, attempt) => journal.sleep(place, key(attempt), millis)
+    sleep: (millis, attempt) => journal.sleep(place, millis, attempt)
   }
 }
 

@@ -75,7 +75,7 @@ export const join = (line: Line, place: Place, { concurrency, count, failFast, s
     const take: Task<Task<boolean> | undefined> = Effect.suspend(() => {
       if (taken === count) return Effect.undefined
       if (startLock === undefined) return Effect.succeed(next(!stopped))
-      return Effect.map(journal!.remember(`${keyOf(place)}[${taken}]/#start`, !stopped), next)
+      return Effect.map(journal!.remember({ _tag: "Start", key: `${keyOf(place)}[${taken}]` }, !stopped), next)
     })
     // A pause can come in place of that record. A worker that failed with it would cut off the calls of the others.
     const notePause = (cause: Cause.Cause<unknown>): Task<undefined> => {

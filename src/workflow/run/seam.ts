@@ -72,11 +72,19 @@ export interface OutboxStep {
   readonly task: Task
 }
 
+/** Something that timing settles, by the key of its place. */
+export type Decision =
+  /** Whether an item, or detached work, starts. */
+  | { readonly _tag: "Start"; readonly key: string }
+  /** When an attempt failed, and how long to wait before the next. */
+  | { readonly _tag: "RetryTime" | "RetryDelay"; readonly key: string; readonly attempt: number }
+
 /** What the interpreter leaves to a durable run, because doing it in memory would not replay the same way. */
 export interface Journal {
-  /** Gives the value first offered under this key. */
-  readonly remember: <A extends number | boolean | null>(key: string, value: A) => Task<A>
-  readonly sleep: (place: Place, key: string, millis: number) => Task
+  /** Gives the value first offered for a decision. */
+  readonly remember: <A extends number | boolean | null>(decision: Decision, value: A) => Task<A>
+  /** A sleep, or the pause after the attempt with this number. */
+  readonly sleep: (place: Place, millis: number, afterAttempt?: number) => Task
   /** The durable form of `AwaitedSignal.receive`. */
   readonly receive: (place: Place, node: WaitNode, millis: number) => Task<Received | undefined>
   /** Runs a branch that must stop once `stop` opens. What it had finished must still be replayed, to be undone. */

@@ -3,7 +3,7 @@ import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import { toMillis } from "../../base/settings.ts"
 import type { Task } from "../../base/task.ts"
-import { keyOf, pathOf, type Place, rootOf } from "../plan/place.ts"
+import { pathOf, type Place, rootOf } from "../plan/place.ts"
 import type { Received, Traits, WaitNode } from "../plan/plan.ts"
 import { epochMillis, signalsOf } from "../plan/waitNodes.ts"
 import { SignalTimeout } from "./errors.ts"
@@ -24,7 +24,7 @@ const asMoment = (value: unknown, place: Place): number => {
 
 const sleep = (node: WaitNode, line: Line, place: Place, millis: number): Task => {
   const journal = line.run.seam?.journal
-  if (journal) return journal.sleep(place, keyOf(place), millis)
+  if (journal) return journal.sleep(place, millis)
   if (!node.isMoment) return Effect.sleep(millis)
   return Effect.clockWith((clock) => Effect.sleep(Math.max(millis - clock.currentTimeMillisUnsafe(), 0)))
 }

@@ -1,4 +1,4 @@
-import type { HoldReason } from "../store/rows.ts"
+import type { HoldReason, RunRow } from "../store/rows.ts"
 
 /** Why a run is on hold. */
 export interface Hold {
@@ -14,3 +14,7 @@ export interface Hold {
   /** The step at fault, where that is known. */
   readonly path?: string | undefined
 }
+
+/** Why the run in a row is on hold, if it is. */
+export const holdOf = ({ hold, hold_reason: reason }: RunRow): Hold | undefined =>
+  reason === null ? undefined : { reason, ...(JSON.parse(hold!) as Omit<Hold, "reason">) }

@@ -1,0 +1,90 @@
+/** Reading a run from the store, for whoever is not its runner. */
+import * as Effect from "effect/Effect"
+import type { StoreError } from "../errors.ts"
+import type { Guard } from "../store/failures.ts"
+import type { JournalRow, RunRow } from "../store/rows.ts"
+import type { Store } from "../store/store.ts"
+import { encodeEvent, type Event } from "./events.ts"
+import { decodeOutline, type Outline } from "./outline.ts"
+import { hasEnded } from "./rows.ts"
+import { RunJournal } from "./runJournal.ts"
+import type { Recorded } from "./work.ts"
+
+/** All that is stored of a run, but its request. */
+export class StoredRun implements Recorded {
+  readonly row: RunRow
+  readonly outline: Outline
+  readonly journal: RunJournal
+  private readonly stored: ReadonlyArray<JournalRow>
+  private readonly events: ReadonlyArray<string>
+
+  constructor(row: RunRow, outline: Outline, stored: ReadonlyArray<JournalRow>, events: ReadonlyArray<string>) {
+    this.row = row
+    this.outline = outline
+    this.stored = stored
+    this.events = events
+    this.journal = new RunJournal(stored, events)
+  }
+
+  /** The number of the journal's last row. */
+  get lastRow(): number {
+    return Math.max(this.stored.at(-1)?.n ?? 0, 0)
+  }
+
+  /** The run with rows for the calls that its runner knows to be under way, and that have none yet. */
+  withCalls(underWay: ReadonlyArray<JournalRow>): StoredRun {
+    const isNew = ({ name }: JournalRow): boolean => {
+      const entry = this.journal.live.get(name)?.entry
+      return entry === undefined || (entry._tag !== "Began" && !hasEnded(entry))
+    }
+    const rows = underWay.filter(isNew).map((row, i) => ({ ...row, n: this.lastRow + 1 + i }))
+    return rows.length === 0 ? this : new StoredRun(this.row, this.outline, [...this.stored, ...rows], this.events)
+  }
+
+  /** A copy of the journal, as it would be after one more event. */
+  journalAfter(event: Event | undefined): RunJournal {
+    return new RunJournal(this.stored, event === undefined ? this.events : [...this.events, encodeEvent(event)])
+  }
+
+  /** The journal as it was just before the repair at this position. */
+  journalBefore(position: number): RunJournal {
+    const repair = this.journal.repairs[position]!
+    const rows = this.stored.filter(({ n }) => n <= repair.after)
+    return new RunJournal(rows, this.events.slice(0, this.journal.events.indexOf(repair)))
+  }
+}
+
+/** Reads runs. */
+export interface RunReader {
+  readonly find: (id: string) => Effect.Effect<RunRow | undefined, StoreError>
+  /** With `eventsOnly`, its journal has no rows. With `request`, it has the run's request too. */
+  readonly load: (row: RunRow, options?: "eventsOnly" | "request") => Effect.Effect<StoredRun, StoreError>
+  /** The outline of the definition with this digest. */
+  readonly outlineOf: (digest: string) => Effect.Effect<Outline, StoreError>
+  /** The outline of every version of a workflow that has been registered. */
+  readonly outlinesOf: (workflow: string) => Effect.Effect<ReadonlyArray<Outline>, StoreError>
+}
+
+/** Makes a reader. An outline never changes, so it reads each only once. */
+export const makeRunReader = (store: Store, guard: Guard): RunReader => {
+  const outlines = new Map<string, Outline>()
+  const outlineOf = Effect.fnUntraced(function* (digest: string) {
+    if (!outlines.has(digest))
+      outlines.set(digest, decodeOutline((yield* guard(store.findDefinition(digest)))!.outline))
+    return outlines.get(digest)!
+  })
+
+  const load: RunReader["load"] = Effect.fnUntraced(function* (row, options) {
+    const rows = options === "eventsOnly" ? [] : yield* guard(store.history(row.seq, options === "request"))
+    const events = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
+    return new StoredRun(row, yield* outlineOf(row.definition), rows, events.slice(0, row.events))
+  })
+
+  return {
+    find: (id) => guard(store.find(id)),
+    load,
+    outlineOf,
+    outlinesOf: (workflow) =>
+      Effect.flatMap(guard(store.digestsOf(workflow)), (digests) => Effect.forEach(digests, outlineOf))
+  }
+}

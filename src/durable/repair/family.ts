@@ -1,0 +1,98 @@
+/** What stands, and what has been undone, in a whole family of runs. No one journal can tell that. */
+import * as Effect from "effect/Effect"
+import type { StoreError } from "../errors.ts"
+import { isChild } from "../journal/outline.ts"
+import { hasEnded, tookEffect } from "../journal/rows.ts"
+import type { RunReader, StoredRun } from "../journal/storedRun.ts"
+import { describeWork, standingWork } from "../journal/work.ts"
+import type { RunRow } from "../store/rows.ts"
+
+/** The questions. A run that is gone has no work. */
+export interface Family {
+  /** Names some work that stands in a run or under it, if there is any. A run that has not ended may yet do some. */
+  readonly workIn: (id: string) => Effect.Effect<string | undefined, StoreError>
+  /** Whether a step that waited for this run, or for one above it, has been undone. */
+  readonly isUndone: (id: string) => Effect.Effect<boolean, StoreError>
+  /** Whether nothing is left of what a settled run did, so that no relative can come to need it. */
+  readonly isSpent: (row: RunRow) => Effect.Effect<boolean, StoreError>
+}
+
+/** How many parents' lists of undone children are kept. Siblings are mostly asked about one after another. */
+const mostRemembered = 16
+
+/** The ids of the children that a run started, and whose steps it has not undone. */
+const ownChildren = ({ journal }: StoredRun): ReadonlySet<string> => {
+  const started = journal.rows.flatMap(({ entry }) =>
+    entry._tag === "Started" && entry.link !== "joined" ? entry.child! : []
+  )
+  return new Set(started.filter((id) => !journal.undoneChildren.has(id)))
+}
+
+/** Whether a run that failed with no undo failed has left anything behind, or may have. */
+const hasLeftEffects = ({ journal, outline }: StoredRun): boolean =>
+  journal.rows.some((row) => {
+    const { entry, id, name } = row
+    if (entry._tag === "Took" || entry._tag === "Unknown") return true
+    if (!tookEffect(row)) return !hasEnded(entry) && journal.live.get(id) === row
+    // Detached work is undone only by a failure of its own.
+    return outline.isDetached(name.key) ? !journal.undos.has(name.key) : !outline.partAt(name.key)?.flags.has("undo")
+  })
+
+/** Makes the questions. A child's id is made from its parent's, so no family has a circle. */
+export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
+  const workIn: Family["workIn"] = Effect.fnUntraced(function* (id) {
+    const row = yield* find(id)
+    if (row === undefined) return undefined
+    if (row.state === "succeeded") return `the success of the child ${id}`
+    if (row.ended_at === null) return `the unfinished work of the child ${id}`
+    if (row.undo_failed !== null) return `what the child ${id} could not undo`
+    const run = yield* load(row)
+    const [own] = standingWork(run)
+    if (own !== undefined) return `${describeWork(own.work)} in the child ${id}`
+    for (const child of ownChildren(run)) {
+      const work = yield* workIn(child)
+      if (work !== undefined) return work
+    }
+    return undefined
+  })
+
+  const remembered = new Map<string, ReadonlySet<string>>()
+  const hasUndone = Effect.fnUntraced(function* (parent: RunRow, child: string) {
+    const { parts } = yield* outlineOf(parent.definition)
+    if (![...parts.values()].some((part) => isChild(part) && part.flags.has("undo"))) return false
+    const version = `${parent.id}/${parent.epoch}`
+    const undone = remembered.get(version) ?? (yield* load(parent)).journal.undoneChildren
+    // A journal changes only while its run has an owner, and each owner has an epoch of its own.
+    if (parent.owner === null) remembered.set(version, undone)
+    if (remembered.size > mostRemembered) remembered.delete(remembered.keys().next().value!)
+    return undone.has(child)
+  })
+
+  const isUndone: Family["isUndone"] = Effect.fnUntraced(function* (id) {
+    for (let row = yield* find(id); row !== undefined;) {
+      if (row.undone_by !== null) return true
+      const parent: RunRow | undefined = row.parent === null ? undefined : yield* find(row.parent)
+      if (parent !== undefined && (yield* hasUndone(parent, row.id))) return true
+      row = parent
+    }
+    return false
+  })
+
+  const hasLeftNothing: (row: RunRow | undefined) => Effect.Effect<boolean, StoreError> = Effect.fnUntraced(
+    function* (row) {
+      if (row === undefined) return true
+      if (row.done === 0 || row.state === "succeeded" || row.undo_failed !== null) return false
+      const run = yield* load(row)
+      if (hasLeftEffects(run)) return false
+      for (const child of ownChildren(run)) if (!(yield* hasLeftNothing(yield* find(child)))) return false
+      return true
+    }
+  )
+
+  return {
+    workIn,
+    isUndone,
+    isSpent: (row) =>
+      Effect.flatMap(isUndone(row.id), (undone) => (undone ? Effect.succeed(true) : hasLeftNothing(row)))
+  }
+}
