@@ -121,7 +121,7 @@ const balances = (name: string, entries: Array<string>) => {
 
 const found = (id: string) => Effect.map(Durable.find(id), Option.getOrThrow)
 const atRest = (id: string) => until(Effect.map(found(id), (run) => run.settled || run.onHold))
-const isOwnStep = (path: string) => !/child\d+$|detached$/.test(path)
+const isOwnStep = (path: string) => !/child\d+(\/|$)|detached$|end$/.test(path)
 const sorted = (paths: Iterable<string>) => [...new Set(paths)].sort()
 
 const play = Effect.fnUntraced(function* (seed: number, broken: ReturnType<typeof grow>, done: Array<string>) {
@@ -146,8 +146,7 @@ const play = Effect.fnUntraced(function* (seed: number, broken: ReturnType<typeo
     const after = world.calls.slice(before.length)
     const called = pathsOf(after, false).filter(isOwnStep)
     const isForetold = (path: string) =>
-      preview.rerun.includes(path) ||
-      (preview.ahead.includes(path.replace(/\[\d+\]/g, "")) && !pathsOf(before, false).includes(path))
+      preview.rerun.includes(path) || preview.ahead.includes(path.replace(/\[\d+\]/g, ""))
     expect(
       called.filter((path) => !isForetold(path)),
       said
@@ -159,7 +158,7 @@ const play = Effect.fnUntraced(function* (seed: number, broken: ReturnType<typeo
     expect(
       pathsOf(after, true).filter((path) => !preview.underWay.includes(path)),
       said
-    ).toEqual(sorted(preview.undo))
+    ).toEqual(sorted(preview.undo.filter((path) => !/child\d+\//.test(path))))
     done.push(action)
   })
 

@@ -24,6 +24,8 @@ export interface Repairs {
 const settlingLooks = 40
 const settlingPause = Duration.millis(25)
 
+const abandonTries = 5
+
 const isSettling = ({ done, owner, state }: RunRow): boolean =>
   (state === "failed" || state === "cancelled") && done === 0 && owner !== null
 
@@ -63,8 +65,8 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
     }
   })
 
-  const repair: Repairs["repair"] = Effect.fnUntraced(function* (target, action, by) {
-    if (action === "abandon") yield* awaitStuckUndo(target)
+  // Gives the run's row if it changed hands meanwhile, so that nothing was stored.
+  const tryRepair = Effect.fnUntraced(function* (target: Target, action: Repair, by?: "parent") {
     // A refusal may be due to this same repair, made before and never confirmed.
     const run = yield* Effect.tapErrorTag(allowed(target, action, by), "RepairRefused", () => guard(store.confirm))
     const { row } = run
@@ -76,7 +78,17 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
       if (isRepaired && resident?.run.row.epoch === row.epoch) resident.lose()
       runner.wake(row)
     })
-    if (isRepaired) return
+    return isRepaired ? undefined : row
+  })
+
+  const repair: Repairs["repair"] = Effect.fnUntraced(function* (target, action, by) {
+    if (action === "abandon") yield* awaitStuckUndo(target)
+    let row = yield* tryRepair(target, action, by)
+    // Only a run that is being stopped changes hands while it can be repaired, and a second `abandon` does no harm.
+    for (let tries = 1; row !== undefined && action === "abandon" && tries < abandonTries; tries++) {
+      row = yield* tryRepair(target, action, by)
+    }
+    if (row === undefined) return
     const why = "it changed at that very moment, as by another repair. Look at it again"
     return yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
   })

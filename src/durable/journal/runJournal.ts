@@ -7,6 +7,9 @@ import { type JournalRow, outcomeRow, requestRow } from "../store/rows.ts"
 import { decodeEvent, type Event, isRepair, type RepairEvent, stopsIn } from "./events.ts"
 import { decodeEntry, decodeRow, type Entry, hasEnded, hasRole, type Named, type Row } from "./rows.ts"
 
+/** A way to stop a child. Whatever cannot be abandoned is cancelled. */
+export type Stop = "cancel" | "abandonIfHeld" | "abandon"
+
 const count = (counts: Map<string, number>, key: string): void => {
   counts.set(key, (counts.get(key) ?? 0) + 1)
 }
@@ -32,6 +35,8 @@ export class RunJournal {
   readonly timesUndone = new Map<string, number>()
   /** By path, the row that named a step's own child before a repair, unless the step was undone or has had another. */
   readonly formerChildren = new Map<string, Row>()
+  /** The children that the run started, each with the path of its step. */
+  readonly ownChildren = new Map<string, string>()
   /** The children whose steps have been undone, or have begun to be. */
   readonly undoneChildren = new Set<string>()
   bytes = 0
@@ -70,9 +75,13 @@ export class RunJournal {
     else this.numbers.delete(id)
 
     if (entry._tag === "Started") {
-      this.children.set(name.key, entry.child!)
-      if (entry.link === "again" || (entry.link === "new" && !isLive)) this.formerChildren.set(pathIn(name.key), row)
-      else if (isLive) this.formerChildren.delete(pathIn(name.key))
+      const child = entry.child!
+      this.children.set(name.key, child)
+      // A later attempt finds the step's own child by its key.
+      const isOwn = entry.link !== "joined" || this.ownChildren.get(child) === pathIn(name.key)
+      if (isOwn) this.ownChildren.set(child, pathIn(name.key))
+      if (entry.link === "again" || (isOwn && !isLive)) this.formerChildren.set(pathIn(name.key), row)
+      else if (isLive && !(isOwn && entry.link === "joined")) this.formerChildren.delete(pathIn(name.key))
     } else if (hasRole(name, "undo")) {
       if (isLive) this.undos.set(name.key, row)
       else if (name.attempt === 1) count(this.timesUndone, pathIn(name.key))
@@ -105,6 +114,12 @@ export class RunJournal {
   /** The latest `abandon` that the run is under. */
   get abandoned(): RepairEvent | undefined {
     return stopsIn(this.events).findLast((event) => isRepair(event, "abandon"))
+  }
+
+  /** How its children are to be stopped. One that was cancelled and then abandoned waits for no step of theirs either. */
+  get stopOfChildren(): Stop {
+    if (this.abandoned === undefined) return "cancel"
+    return stopsIn(this.events).some(({ _tag }) => _tag === "Cancel") ? "abandon" : "abandonIfHeld"
   }
 
   /** Whether the run was asked to stop while a defect held it. It then ends as cancelled. */

@@ -30,9 +30,9 @@ export const stands = ({ journal, outline }: Recorded, { entry, name }: Row): bo
   return journal.undos.get(name.key)?.entry._tag !== "Succeeded"
 }
 
-/** Work that stands, as a message names it. */
-export const describeWork = ({ entry, name }: Row): string => {
-  const path = JSON.stringify(pathIn(name.key))
+/** Work that stands, as a message names it. `prefix` is the path of the run, if that is a child, and a slash. */
+export const describeWork = ({ entry, name }: Row, prefix: string = ""): string => {
+  const path = JSON.stringify(prefix + pathIn(name.key))
   if (entry._tag === "Took") return `the signal that ${path} took`
   return entry.child === undefined ? `the transaction ${path}` : `the child ${entry.child} of ${path}`
 }

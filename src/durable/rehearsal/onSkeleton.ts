@@ -70,7 +70,9 @@ const playingFailures = ({ journal, outline }: Recorded, inner: Seam): Seam => {
     const name = nameOfCall(call)
     const id = idOf(name)
     if (journal.timesSetAside(id) > 0) later = sinceRepair
-    return !journal.live.has(id) && !isCleanUp(name) && !journal.live.has(childRowOf(name).id) && hasGoneOnFrom(name)
+    // An `afterSuccess` step is called at the end, wherever it is written.
+    if (isCleanUp(name) || name.kind === "afterSuccess") return false
+    return !journal.live.has(id) && !journal.live.has(childRowOf(name).id) && hasGoneOnFrom(name)
   }
 
   // The real schedule is not known, so a retry that has yet to be decided is taken to be made, but only once.

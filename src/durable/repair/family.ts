@@ -9,8 +9,8 @@ import type { RunRow } from "../store/rows.ts"
 
 /** The questions. A run that is gone has no work. */
 export interface Family {
-  /** Names some work that stands in a run or under it, if there is any. A run that has not ended may yet do some. */
-  readonly workIn: (id: string) => Effect.Effect<string | undefined, StoreError>
+  /** Names some work that stands in the child of the step at `path`, or under it. One that has not ended may yet do some. */
+  readonly workIn: (id: string, path: string) => Effect.Effect<string | undefined, StoreError>
   /** Whether a step that waited for this run, or for one above it, has been undone. */
   readonly isUndone: (id: string) => Effect.Effect<boolean, StoreError>
   /** Whether nothing is left of what a settled run did, so that no relative can come to need it. */
@@ -20,13 +20,9 @@ export interface Family {
 /** How many parents' lists of undone children are kept. Siblings are mostly asked about one after another. */
 const mostRemembered = 16
 
-/** The ids of the children that a run started, and whose steps it has not undone. */
-const ownChildren = ({ journal }: StoredRun): ReadonlySet<string> => {
-  const started = journal.rows.flatMap(({ entry }) =>
-    entry._tag === "Started" && entry.link !== "joined" ? entry.child! : []
-  )
-  return new Set(started.filter((id) => !journal.undoneChildren.has(id)))
-}
+/** The children that a run started, and whose steps it has not undone, each with the path of its step. */
+const ownChildren = ({ journal }: StoredRun): Array<readonly [id: string, path: string]> =>
+  [...journal.ownChildren].filter(([id]) => !journal.undoneChildren.has(id))
 
 /** Whether a run that failed with no undo failed has left anything behind, or may have. */
 const hasLeftEffects = ({ journal, outline }: StoredRun): boolean =>
@@ -40,17 +36,18 @@ const hasLeftEffects = ({ journal, outline }: StoredRun): boolean =>
 
 /** Makes the questions. A child's id is made from its parent's, so no family has a circle. */
 export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
-  const workIn: Family["workIn"] = Effect.fnUntraced(function* (id) {
+  const workIn: Family["workIn"] = Effect.fnUntraced(function* (id, path) {
     const row = yield* find(id)
+    const named = `the child ${id} of ${JSON.stringify(path)}`
     if (row === undefined) return undefined
-    if (row.state === "succeeded") return `the success of the child ${id}`
-    if (row.ended_at === null) return `the unfinished work of the child ${id}`
-    if (row.undo_failed !== null) return `what the child ${id} could not undo`
+    if (row.state === "succeeded") return named
+    if (row.ended_at === null) return `the unfinished work of ${named}`
+    if (row.undo_failed !== null) return `what ${named} could not undo`
     const run = yield* load(row)
     const [own] = standingWork(run)
-    if (own !== undefined) return `${describeWork(own.work)} in the child ${id}`
-    for (const child of ownChildren(run)) {
-      const work = yield* workIn(child)
+    if (own !== undefined) return `${describeWork(own.work, `${path}/`)} in the child ${id}`
+    for (const [child, step] of ownChildren(run)) {
+      const work = yield* workIn(child, `${path}/${step}`)
       if (work !== undefined) return work
     }
     return undefined
@@ -84,7 +81,7 @@ export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
       if (row.done === 0 || row.state === "succeeded" || row.undo_failed !== null) return false
       const run = yield* load(row)
       if (hasLeftEffects(run)) return false
-      for (const child of ownChildren(run)) if (!(yield* hasLeftNothing(yield* find(child)))) return false
+      for (const [child] of ownChildren(run)) if (!(yield* hasLeftNothing(yield* find(child)))) return false
       return true
     }
   )

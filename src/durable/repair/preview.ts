@@ -184,9 +184,9 @@ class Previewing {
         return yield* forecast.mayRun("ahead", prefix, root)
       }
       const child = yield* reader.load(row)
-      const tried = action === "abandon" && ownRefusalOf(child, action) !== undefined ? "cancel" : action
-      if (ownRefusalOf(child, tried) === undefined)
-        yield* new Previewing(shared, child, tried, prefix, isCertain).rehearse()
+      const isAllowed =
+        ownRefusalOf(child, action === "abandon" && row.hold_reason === null ? "cancel" : action) === undefined
+      if (isAllowed) yield* new Previewing(shared, child, action, prefix, isCertain).rehearse()
     })
     return this.reading(previewed)
   }
@@ -198,7 +198,7 @@ class Previewing {
       const id = this.journal.formerChildren.get(pathOf(place))?.entry.child
       const former = id === undefined ? undefined : yield* this.reading(reader.find(id))
       const mayBeNew =
-        former === undefined || (mayDiffer && (yield* this.reading(family.workIn(former.id))) === undefined)
+        former === undefined || (mayDiffer && (yield* this.reading(family.workIn(former.id, part.path))) === undefined)
       if (mayBeNew) yield* this.mayRun(part)
       if (former === undefined) return
       const action = former.state === "failed" || former.state === "cancelled" ? "retry" : "signal"
@@ -216,7 +216,9 @@ class Previewing {
       if (row.state === "failed") return yield* Effect.failCause(decodeCause(summaryOf(row).cause!))
       if (row.state === "cancelled") return yield* isStopping ? stopped : Effect.fail(row.state)
       const isOwn = started._tag === "Started" && started.link !== "joined"
-      const action = !isStopping ? "signal" : this.journal.abandoned ? "abandon" : "cancel"
+      const stop = this.journal.stopOfChildren
+      const isAbandoned = stop === "abandon" || (stop === "abandonIfHeld" && row.hold_reason !== null)
+      const action = !isStopping ? "signal" : isAbandoned ? "abandon" : "cancel"
       if (isOwn) yield* this.previewChild(place, row, action, isStopping && this.isCertain(place))
       if (!isStopping) return
       this.shared.forecast.underWay.add(this.prefix + pathOf(place))

@@ -1,6 +1,7 @@
 /** What a `child` step needs of the runner. */
 import type * as Effect from "effect/Effect"
 import type * as Result from "effect/Result"
+import type { Stop } from "../journal/runJournal.ts"
 import type { State } from "../store/rows.ts"
 import type { Definition } from "./definition.ts"
 
@@ -37,10 +38,9 @@ export interface Children {
     former: Former | undefined
   ) => Effect.Effect<Result.Result<Started, unknown> | undefined>
   readonly ending: (id: string) => Effect.Effect<Ended | "unfinished" | "gone" | undefined>
-  /** Asks a child to stop. With `abandon`, it abandons one that is in a state for that. */
-  readonly stop: (id: string, how: "cancel" | "abandon") => Effect.Effect<unknown>
-  /** Names some work that stands in a run or under it, if there is any. */
-  readonly workIn: (id: string) => Effect.Effect<string | undefined>
+  readonly stop: (id: string, how: Stop) => Effect.Effect<unknown>
+  /** Names some work that stands in a run or under it, if there is any. `path` is that of its step. */
+  readonly workIn: (id: string, path: string) => Effect.Effect<string | undefined>
   /** Whether a run's work has been undone, by a step that waited for it or for a run above it. */
   readonly isUndone: (id: string) => Effect.Effect<boolean | undefined>
   /** Stores that a child's work is about to be undone, for those who find one of its runs by its key. */

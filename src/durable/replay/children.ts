@@ -46,7 +46,7 @@ const formerOf = Effect.fnUntraced(function* ({ host }: Session, place: Place): 
   const row = host.journal.formerChildren.get(pathOf(place))
   if (row === undefined) return undefined
   const id = row.entry.child!
-  const work = yield* host.children.workIn(id)
+  const work = yield* host.children.workIn(id, pathOf(place))
   const message =
     `The run stopped at ${describePlace(place)}, whose request is not the one that it gave its child ${id} before ` +
     `the retry: ${work} still stands. Put back what made the request and retry again, or start a new run for what is left`
@@ -101,7 +101,7 @@ const awaitEnding = Effect.fnUntraced(function* (session: Session, started: Star
     }
     if (isStopped(stops) && !isOwn) return "stopped"
     if (isStopped(stops) && !isStopSent) {
-      yield* session.whileWorking(children.stop(id, journal.abandoned ? "abandon" : "cancel"))
+      yield* session.whileWorking(children.stop(id, journal.stopOfChildren))
       isStopSent = true
       continue
     }

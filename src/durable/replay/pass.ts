@@ -89,9 +89,9 @@ const readerOf = (coding: Coding, request: string): Reader => ({
 const standingOf = Effect.fnUntraced(function* (session: Session, { outline }: Definition) {
   const { children, journal } = session.host
   const workOfChildren = new Map<Row, string>()
-  for (const row of journal.formerChildren.values()) {
+  for (const [path, row] of journal.formerChildren) {
     const work = journal.setAsideBy.has(row.n)
-      ? yield* session.whileWorking(children.workIn(row.entry.child!))
+      ? yield* session.whileWorking(children.workIn(row.entry.child!, path))
       : undefined
     if (work !== undefined) workOfChildren.set(row, work)
   }

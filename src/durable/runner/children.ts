@@ -4,6 +4,7 @@ import * as Result from "effect/Result"
 import { createHash } from "node:crypto"
 import { isOwnError } from "../../base/tags.ts"
 import type { StoreError } from "../errors.ts"
+import type { Stop } from "../journal/runJournal.ts"
 import type { Children } from "../replay/childHost.ts"
 import type { OwnedRun } from "./ownedRun.ts"
 import { pauseAfter } from "./retrying.ts"
@@ -32,12 +33,13 @@ export const childrenOf = (
     return { state: row.state, request: ends.request, outcome: ends.outcome }
   })
 
-  // A child that is neither held nor stopping can still be undone in full, so it is only cancelled.
-  const stop: (id: string, how: "cancel" | "abandon") => Effect.Effect<unknown, StoreError> = (id, how) => {
-    const stopped =
-      how === "cancel" ? cancel(id) : Effect.catchTag(repair(id, how, "parent"), "RepairRefused", () => cancel(id))
-    return Effect.catchTag(Effect.asVoid(stopped), "RunNotFound", () => Effect.void)
-  }
+  const stop = Effect.fnUntraced(function* (id: string, how: Stop) {
+    const cancelled = Effect.catchTag(cancel(id), "RunNotFound", () => Effect.void)
+    const isHeld = how !== "cancel" && Boolean((yield* store.row(id))?.hold_reason)
+    if (!isHeld) yield* cancelled
+    if (!isHeld && how !== "abandon") return
+    yield* Effect.catchTag(repair(id, "abandon", "parent"), ["RepairRefused", "RunNotFound"], () => cancelled)
+  })
 
   // A child that cannot be retried is left as it is, and its step ends as it does.
   const retryFormer = Effect.fnUntraced(function* (id: string) {
@@ -71,7 +73,7 @@ export const childrenOf = (
     },
     ending: (id) => run.untilDone("read its child's result", readEnding(id), isUnwanted),
     stop: (id, how) => run.untilDone("stop a child", stop(id, how), isUnwanted),
-    workIn: (id) => run.untilDone("read its former child", family.workIn(id), isUnwanted),
+    workIn: (id, path) => run.untilDone("read its former child", family.workIn(id, path), isUnwanted),
     isUndone: (id) => run.untilDone("read the family of its child", family.isUndone(id), isUnwanted),
     noteUndo: (child) => run.untilDone("note the undo of a child", store.noteUndo(parent, child), isUnwanted)
   }
