@@ -19,7 +19,7 @@ import { runDetails, runJson, runTable, standing, time, valueLines } from "./run
 import { Screen } from "./screen.ts"
 import { hidePasswords } from "./secrets.ts"
 import { start } from "./start.ts"
-import { onDatabase, oneRun, targetOf } from "./stored.ts"
+import { onDatabase, oneRun, runArgument, targetOf } from "./stored.ts"
 import { plural } from "./tally.ts"
 
 const { db } = flags
@@ -118,23 +118,34 @@ const prune = Command.make(
   "prune",
   {
     db,
-    workflow: filter.workflow,
+    run: Argument.optional(runArgument),
+    workflow: flags.optional(
+      Flag.String("workflow"),
+      "Only the runs of the workflow or policy with this name. With <run>, the one whose key that is."
+    ),
     status: flags.optional(
       Flag.Literals("status", ["succeeded", "failed", "cancelled"]),
       "Only the runs that ended so. A rejection counts as succeeded."
     ),
-    olderThan: Flag.String("older-than").pipe(
-      Flag.withDescription('How long ago they ended, at the least, such as "30 days".'),
-      Flag.filterMap(parseDuration, () => 'a duration, such as "30 days" or "0 seconds"')
+    olderThan: flags.optional(
+      Flag.filterMap(Flag.String("older-than"), parseDuration, () => 'a duration, such as "30 days" or "0 seconds"'),
+      'How long ago they ended, at the least, such as "30 days". It is needed unless <run> is given.'
     ),
     keepFailedRollbacks: toggle(
       "keep-failed-rollbacks",
       "Spare the runs in which an undo failed, as their effects stand."
     )
   },
-  ({ db, ...which }) =>
-    onDatabase(db, (durable) => Effect.map(durable.prune(which), (count) => [`Pruned ${plural(count, "run")}`]))
-).pipe(Command.withDescription("Delete runs that have ended. Their records would then run again."))
+  ({ db, olderThan, run, workflow, ...which }) => {
+    const said = Effect.map((count: number) => [`Pruned ${plural(count, "run")}`])
+    if (Option.isSome(run)) {
+      const target = targetOf({ run: run.value, workflow })
+      return onDatabase(db, (durable) => said(durable.prune({ ...which, olderThan, run: target })))
+    }
+    if (olderThan === undefined) return cannotStart('Name a run, or give --older-than, such as "30 days"')
+    return onDatabase(db, (durable) => said(durable.prune({ ...which, olderThan, workflow })))
+  }
+).pipe(Command.withDescription("Delete runs that have ended, with their families. Their records would then run again."))
 
 /** `runs` and its subcommands. */
 export const runs: Subcommand<"runs"> = Command.make("runs").pipe(

@@ -25,6 +25,7 @@ import type {
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
+import { endings } from "./client/prune.ts"
 import type { ScheduleState } from "./client/schedules.ts"
 import { millisOf } from "./client/startOptions.ts"
 import { metricsLayer } from "./metrics.ts"
@@ -114,8 +115,6 @@ export const find = (run: Target): Effect.Effect<Option.Option<Run>, StoreError,
 /** Where a run stands. */
 export const status = (run: Target): Effect.Effect<Status, StoreError, Durable> =>
   Service.use((client) => Effect.map(client.status(run), (found) => found ?? "unknown"))
-
-const endings = ["succeeded", "failed", "cancelled"]
 
 // A misspelt status would match nothing, in silence.
 const checkStatus = (what: string, status: string | undefined, known: ReadonlyArray<string>): void => {
@@ -234,16 +233,42 @@ export interface PruneOptions {
   readonly keepFailedRollbacks?: boolean | undefined
 }
 
-/** Deletes runs that have ended, with their journals, and gives how many. Their keys are then free. */
-export const prune = (options: PruneOptions): Effect.Effect<number, StoreError, Durable> => {
-  knownOptions("Durable.prune", options, ["olderThan", "workflow", "status", "keepFailedRollbacks"])
-  const { keepFailedRollbacks = false, status, workflow } = options
+/** One run to prune. The other options are conditions that it must meet. */
+export interface PruneRunOptions extends Omit<PruneOptions, "olderThan"> {
+  readonly run: Target
+  /** How long ago it and its family ended, at the least. */
+  readonly olderThan?: Duration.Input | undefined
+}
+
+const ageOf = (olderThan: Duration.Input | undefined): number => {
+  const age = olderThan === undefined ? NaN : toMillis(olderThan)
+  if (age >= 0 && age < Infinity) return age
+  throw new RangeError(`Durable.prune: olderThan must be a duration, such as "30 days", not ${olderThan}`)
+}
+
+/**
+ * Deletes settled runs with their journals, and gives how many. Their keys are then free. A run goes with its whole
+ * family or not at all. If the one `run` that is named must stay, the error says why and what would work.
+ */
+export const prune: {
+  (options: PruneRunOptions): Effect.Effect<number, RepairRefused | RunNotFound | StoreError, Durable>
+  (options: PruneOptions): Effect.Effect<number, StoreError, Durable>
+} = (options: PruneOptions | PruneRunOptions): Effect.Effect<number, never, Durable> => {
+  knownOptions("Durable.prune", options, ["run", "olderThan", "workflow", "status", "keepFailedRollbacks"])
+  const { keepFailedRollbacks = false, olderThan, status, workflow } = options
   checkStatus("Durable.prune", status, endings)
-  const age = toMillis(options.olderThan)
-  if (!(age >= 0 && age < Infinity)) {
-    throw new RangeError(`Durable.prune: olderThan must be a duration, such as "30 days", not ${options.olderThan}`)
+  const which = { workflow, state: status, keepFailedRollbacks }
+  if (!("run" in options)) {
+    const age = ageOf(olderThan)
+    return Service.use((client) => client.prune({ ...which, olderThan: age })) as never
   }
-  return Service.use((client) => client.prune({ olderThan: age, workflow, state: status, keepFailedRollbacks }))
+  // A run that is missing by mistake must not mean all runs.
+  const { run } = options
+  if (typeof run !== "string" && typeof run?.workflow !== "string") {
+    throw new RangeError(`Durable.prune: run must be a run's id or { workflow, key }, not ${String(run)}`)
+  }
+  const age = olderThan === undefined ? undefined : ageOf(olderThan)
+  return Service.use((client) => client.pruneRun(run, { ...which, olderThan: age })) as never
 }
 
 /** A repair, which is refused for a run that is in no state for it. */

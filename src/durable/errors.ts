@@ -54,7 +54,7 @@ export class RunCancelled extends ownError(Data.TaggedError("RunCancelled"))<{
 
 /** A run is in no state for what was asked. Nothing was changed. */
 export class RepairRefused extends ownError(Data.TaggedError("RepairRefused"))<{
-  readonly action: "resume" | "retry" | "retryUndo" | "abandon" | "cancel" | "signal"
+  readonly action: "resume" | "retry" | "retryUndo" | "abandon" | "cancel" | "signal" | "prune"
   readonly workflow: string
   readonly id: string
   readonly why: string

@@ -96,6 +96,26 @@ it("logs one error for a run that nobody awaits, with the run, the step and the 
   })
 })
 
+it("prunes one run by its id or its key, and says why one must stay", () => {
+  const { order } = shop()
+  const basket = Workflow.make("Basket").child("order", order, () => ({ id: "c" }))
+  return scene([order, basket], function* (cli) {
+    const [a] = yield* Effect.forEach(["a", "b"], (id) => Effect.tap(Durable.start(order, { id }), settled))
+    const parent = yield* Effect.tap(Durable.start(basket, undefined), settled)
+    yield* settled((yield* Durable.list({ parent }))[0]!.id)
+    expect(yield* cli("runs", "prune")).toMatchObject({ code: 2, notes: expect.stringContaining("--older-than") })
+    expect(yield* cli("runs", "prune", a!, "--older-than", "1 day")).toMatchObject({ code: 1 })
+    expect(yield* cli("runs", "prune", a!)).toMatchObject({ code: 0, out: "Pruned 1 run" })
+    expect(yield* cli("runs", "prune", a!)).toMatchObject({ code: 1, notes: expect.stringContaining("There is no") })
+    expect(yield* cli("runs", "prune", "b", "--workflow", "Order")).toMatchObject({ out: "Pruned 1 run" })
+    expect(yield* cli("runs", "prune", "c", "--workflow", "Order")).toMatchObject({
+      code: 1,
+      notes: expect.stringContaining(`Prune the run ${parent}`)
+    })
+    expect(yield* cli("runs", "prune", parent)).toMatchObject({ out: "Pruned 2 runs" })
+  })
+})
+
 it("previews the repair of a filter until it is confirmed, and repairs one run at once", () => {
   const { broken, calls, order } = shop()
   return scene([order], function* (cli) {

@@ -30,6 +30,10 @@ const outside = (...broken: Array<string>) => {
 }
 
 describe.each(kinds)("on $name", (kind) => {
+  /** Waits until a runner has worked out the turn of every run. */
+  const allInLine = (db: string) =>
+    until(Effect.map(kind.query(db, "SELECT count(*) FROM switchyard_runs WHERE stage = 0"), (count) => count === "0"))
+
   const scene = async <A, E>(
     workflows: Array<Workflow.Runnable<never, unknown, unknown, unknown>>,
     test: (
@@ -359,13 +363,13 @@ describe.each(kinds)("on $name", (kind) => {
         (b) => b.waitFor("wait", go, day),
         (b) => b.child("child", child, () => undefined)
       )
-    return scene([workflow], function* () {
+    return scene([workflow], function* (_, db) {
       const id = yield* Effect.tap(Durable.start(workflow, false), (id) => reaches(id, "failed"))
       const other = yield* Effect.tap(Durable.start(workflow, true), (id) =>
         until(Effect.map(found(id), ({ waits }) => waits.length > 0))
       )
       world.broken.clear()
-      yield* Effect.andThen(Durable.retry(id), Effect.sleep(100))
+      yield* Effect.andThen(Durable.retry(id), allInLine(db))
       expect((yield* found(id)).queued).toBe("limit")
       yield* Effect.andThen(Signal.send(go, other, 1), Durable.result(workflow, id))
       expect([since(), (yield* found(id)).children!.length]).toEqual([["once", "once"], 1])
@@ -463,13 +467,13 @@ describe.each(kinds)("on $name", (kind) => {
       .waitFor("wait", go, day)
       .step("charge", call, undoable)
       .step("ship", call)
-    return scene([workflow], function* () {
+    return scene([workflow], function* (_, db) {
       const [id, other] = yield* Effect.all([Durable.start(workflow, undefined), Durable.start(workflow, undefined)])
       yield* Signal.send(go, id, 1)
       yield* until(Effect.map(found(other), ({ waits }) => waits.length > 0))
       since()
       world.broken.clear()
-      yield* Effect.all([Durable.retryUndo(id), Durable.cancel(id), Effect.sleep(100)])
+      yield* Effect.all([Durable.retryUndo(id), Durable.cancel(id), allInLine(db)])
       expect(yield* found(id)).toMatchObject({ queued: "limit", rollbackFailed: true })
       expect((yield* Effect.flip(Durable.abandon(id))).message).toContain("queued")
       yield* Signal.send(go, other, 1)
@@ -490,9 +494,12 @@ describe.each(kinds)("on $name", (kind) => {
   it("a delayed run that was cancelled and retried still waits for its time", () => {
     const { call, since } = outside()
     const workflow = Workflow.make("Later").step("charge", call)
-    return scene([workflow], function* () {
+    const behind = Workflow.make("Behind")
+    return scene([workflow, behind], function* () {
       const id = yield* Durable.start(workflow, undefined, { at: new Date(Date.now() + 86_400_000) })
-      yield* Effect.all([Durable.cancel(id), settled(id), Durable.retry(id), Effect.sleep(100)])
+      yield* Effect.all([Durable.cancel(id), settled(id), Durable.retry(id)])
+      // Had the run been due, it would have been taken before this one.
+      yield* Effect.flatMap(Durable.start(behind, undefined, { at: new Date(Date.now() + 1) }), settled)
       expect([(yield* found(id)).queued, since()]).toEqual(["time", []])
     })
   })

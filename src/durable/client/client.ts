@@ -7,6 +7,7 @@ import { type Retried, retriedIn } from "./attempts.ts"
 import { type Events, makeEvents } from "./events.ts"
 import { inspect, type Inspection } from "./inspection.ts"
 import { type ClientParts, findRow, getRow, type Stored } from "./parts.ts"
+import { makePrunes, type Prunes } from "./prune.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
@@ -20,18 +21,13 @@ import { type Run, runOf } from "./runView.ts"
 import { summaryOf } from "../replay/summary.ts"
 import { storedKey } from "../keys.ts"
 import type { Definition } from "../replay/definition.ts"
-import { describeRun } from "../runner/ownedRun.ts"
 import type { Start, Starting } from "../runner/workplace.ts"
 import type { Overview } from "../store/overviewQueries.ts"
-import type { Prunable, Pruned } from "../store/pruneQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Selection } from "../store/runQueries.ts"
 
-/** Which runs to prune. `olderThan` is in milliseconds. */
-export type Pruning = Omit<Prunable, "endedBy"> & { readonly olderThan: number }
-
 /** The untyped side of `Durable`. */
-export interface Client extends Events, Repairs, Schedules {
+export interface Client extends Events, Prunes, Repairs, Schedules {
   readonly start: Start
   readonly result: AwaitResult
   /** `start`, and then `result`. */
@@ -47,22 +43,10 @@ export interface Client extends Events, Repairs, Schedules {
   readonly workflows: Stored<ReadonlyArray<string>>
   readonly inspect: (run: Target) => Stored<Inspection, RunNotFound>
   readonly retried: (run: Target) => Stored<Array<Retried>, RunNotFound>
-  readonly prune: (which: Pruning) => Stored<number>
 }
 
 /** How many of a run's children `find` names. */
 const childrenShown = 100
-
-const warnOfFailedRollbacks = (pruned: ReadonlyArray<Pruned>): Effect.Effect<void> =>
-  Effect.forEach(
-    pruned.filter(({ undo_failed }) => undo_failed !== null),
-    (run) =>
-      Effect.logWarning(
-        `${describeRun(run)} was pruned though an undo of it had failed. Its effects still stand, and starting its key ` +
-          `again would repeat them. To spare such runs, prune with keepFailedRollbacks (--keep-failed-rollbacks)`
-      ),
-    { discard: true }
-  )
 
 /** Makes a client. */
 export const makeClient = (parts: ClientParts, startTick: StartTick): Client => {
@@ -113,6 +97,7 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
 
   return {
     ...makeEvents(parts),
+    ...makePrunes(parts),
     ...makeRepairs(parts),
     ...makeSchedules(parts, startTick),
     start,
@@ -126,8 +111,6 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     overview: (mostEnded) => Effect.suspend(() => guard(store.overview(now(), mostEnded))),
     workflows: guard(store.workflows),
     inspect: (run) => inspect(parts, run),
-    retried: (run) => retriedIn(parts, run),
-    prune: ({ olderThan, ...which }) =>
-      guard(store.prune({ ...which, endedBy: now() - olderThan }, warnOfFailedRollbacks))
+    retried: (run) => retriedIn(parts, run)
   }
 }

@@ -89,7 +89,9 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
       row = yield* tryRepair(target, action, by)
     }
     if (row === undefined) return
-    const why = "it changed at that very moment, as by another repair. Look at it again"
+    const why = (yield* guard(store.isBeingPruned(row.id)))
+      ? "it is being pruned with its family"
+      : "it changed at that very moment, as by another repair. Look at it again"
     return yield* new RepairRefused({ action, id: row.id, workflow: row.workflow, why })
   })
 

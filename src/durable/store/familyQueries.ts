@@ -17,8 +17,6 @@ export interface Join {
 
 /** The queries. */
 export interface FamilyQueries {
-  /** The ids of the stored runs that joined this one. */
-  readonly joinersOf: (id: string) => Query<ReadonlyArray<string>>
   /** Stores the links, and gives for each whether its run is there to be joined. If it is not, its key is free. */
   readonly joinAll: (joins: ReadonlyArray<Join>) => Query<ReadonlyArray<boolean>>
   /** Commits a write that reopens a settled run, and gives what it gives, or `false` if the run is being pruned. */
@@ -70,11 +68,6 @@ export const familyQueries = ({ commit, dialect, read, sql, table, transaction }
     )
 
   return {
-    joinersOf: (id) =>
-      Effect.map(
-        read([sql<Join>`SELECT joiner FROM ${joins} JOIN ${runs} ON id = joiner WHERE joined = ${id}`]),
-        ([rows]) => rows.map(({ joiner }) => joiner)
-      ),
     joinAll,
     unlessPruned,
     isBeingPruned: (id) => Effect.map(read([sql`${underTombstones([id])}`]), ([rows]) => rows.length > 0)

@@ -14,6 +14,7 @@ import { type OwnerQueries, ownerQueries } from "./ownerQueries.ts"
 import { type LimitQueries, limitQueries } from "./limitQueries.ts"
 import { type ChildEnded, type EventQueries, eventQueries } from "./eventQueries.ts"
 import { type PruneQueries, pruneQueries } from "./pruneQueries.ts"
+import { type RelativeQueries, relativeQueries } from "./relativeQueries.ts"
 import { type ScheduleQueries, scheduleQueries } from "./scheduleQueries.ts"
 import { type Losses, watchForLosses } from "./losses.ts"
 import { packRow } from "./packing.ts"
@@ -34,6 +35,7 @@ export interface Store
     OverviewQueries,
     OwnerQueries,
     PruneQueries,
+    RelativeQueries,
     RunQueries,
     ScheduleQueries,
     Omit<JournalQueries, "journals" | "events"> {
@@ -94,7 +96,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
         ? sqliteWriter(database)
         : noting(postgresWriter(database), database, yield* watchForLosses(database, runs.findAll, defineAgain))
     const { events, journals, ...otherReads } = journalQueries(database)
-    const { joinAll, unlessPruned, ...relatives } = familyQueries(database)
+    const { joinAll, unlessPruned, ...otherFamily } = familyQueries(database)
     const { sql } = database
     // Starts have batches of their own, as one can wait for an open transaction that has the same key.
     const insertInBatch = yield* startBatcher({
@@ -125,9 +127,10 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
         const write = otherEvents.repair(repairing)
         return repairing.reopens ? unlessPruned(repairing.row.id, write) : write
       },
-      ...relatives,
+      ...otherFamily,
       ...limitQueries(database),
       ...pruneQueries(database),
+      ...relativeQueries(database),
       ...scheduleQueries(database),
       ...otherReads,
       inTransaction: Effect.withFiber((fiber) => Effect.succeed(hasTransaction(sql, fiber.context))),

@@ -10,7 +10,7 @@ const linkEarlierJoins = ({ dialect, sql, table }: Database): Query<unknown> => 
     SELECT DISTINCT ${child}, r.id FROM ${table("runs")} AS r CROSS JOIN ${table("journal")} AS j
     WHERE r.done = 0 AND j.run = r.seq
     AND r.definition IN (SELECT digest FROM ${table("definitions")} WHERE outline LIKE '%child workflow=%')
-    AND j.name LIKE '%/#child[%' AND j.entry LIKE '{"%,"child":"%","value":"joined"}'`.unprepared
+    AND j.name LIKE '["%/#child[%]"]' AND j.entry LIKE '%"value":"joined"%'`.unprepared
 }
 
 /** The links from runs to the keyed runs that they joined, and what a prune leaves in the database while it works. */
