@@ -1,6 +1,6 @@
 import { expect, it } from "@effect/vitest"
 import { readdirSync, readFileSync } from "node:fs"
-import { dirname, join } from "node:path"
+import { dirname, join, relative } from "node:path"
 
 /** A folder may import from the rows below its own, as docs/architecture.md draws them. */
 const rows = [
@@ -8,7 +8,7 @@ const rows = [
   ["inspector"],
   ["durable", "http", "testing"],
   ["diagram", "check"],
-  ["usecase", "report"],
+  ["usecase", "report", "tables"],
   ["policy"],
   ["workflow"],
   ["resilience", "records", "wire"],
@@ -92,4 +92,20 @@ it("reaches only effect and sorted-btree from the root entry", () => {
   for (const file of reached) if (file.startsWith("src/")) for (const target of importsOf(file)) reached.add(target)
   const packages = new Set([...reached].map((name) => name.split("/")[0]))
   expect([...packages].sort()).toEqual(["effect", "sorted-btree", "src"])
+})
+
+it("reaches the libraries for XML and zip only from TableFile, and only once a file needs them", () => {
+  const packagesFrom = (entry: string, isFollowed = (_file: string, _target: string) => true) => {
+    const reached = new Set([entry])
+    for (const file of reached) {
+      if (file.startsWith("src/"))
+        for (const target of importsOf(file)) if (isFollowed(file, target)) reached.add(target)
+    }
+    return [...new Set([...reached].map((name) => name.split("/")[0]))].sort()
+  }
+  const isStatic = (file: string, target: string) =>
+    !readFileSync(file, "utf8").includes(`import("./${relative(dirname(file), target)}")`)
+  expect(packagesFrom("src/tables/DecisionTable.ts")).toEqual(["effect", "src"])
+  expect(packagesFrom("src/tables/index.ts", isStatic)).toEqual(["effect", "src"])
+  expect(packagesFrom("src/tables/TableFile.ts")).toEqual(["@rgrove", "effect", "fflate", "src"])
 })

@@ -50,6 +50,15 @@ const program = `
   import workflow from "./double.js"
   for (const entry of ["wire", "testing", "http", "records", "durable"]) await import("effect-switchyard/" + entry)
   console.log(await Effect.runPromise(workflow.run({ n: 21 })))`
+const tables = `
+  import { Effect, Schema } from "effect"
+  import { DecisionTable, TableFile } from "effect-switchyard/tables"
+  import { readFileSync } from "node:fs"
+  const input = Schema.Struct({ score: Schema.Int, term: Schema.Int, amount: Schema.Int })
+  const pricing = DecisionTable.make("Pricing", { input, output: Schema.Struct({ apr: Schema.Finite, fee: Schema.Int }), hit: "unique" })
+  const bytes = readFileSync("node_modules/effect-switchyard/examples/lending/pricing.xlsx")
+  const rules = await Effect.runPromise(TableFile.fromBytes(pricing, bytes))
+  console.log(rules.decide({ score: 800, term: 12, amount: 1 }).success.apr, rules.check().complete)`
 
 const toolsForChecks = [
   "@arethetypeswrong/cli",
@@ -59,6 +68,7 @@ const toolsForChecks = [
   "axe-core",
   "hono",
   "jsdom",
+  "lezer-feel",
   "mermaid",
   "oxfmt",
   "oxlint",
@@ -120,6 +130,7 @@ describe.concurrent.each([
       "package.json": '{ "type": "module" }',
       "double.js": module,
       "main.js": program,
+      "tables.js": tables,
       "in.csv": "n\n4\n"
     }
     for (const [name, text] of Object.entries(files)) writeFileSync(join(app, name), text)
@@ -129,6 +140,10 @@ describe.concurrent.each([
   it("runs a workflow with no optional peer", inTurn, async () => {
     expect(existsSync(join(app, "node_modules/@effect"))).toBe(false)
     for (const node of nodes) expect(await run(app, node, "main.js")).toBe("42\n")
+  })
+
+  it("reads a workbook with the libraries that came with it", inTurn, async () => {
+    for (const node of nodes) expect(await run(app, node, "tables.js")).toBe("0.059 true\n")
   })
 
   it("has a command that says which peer it lacks, and works with it", inTurn, async () => {

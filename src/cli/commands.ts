@@ -7,16 +7,17 @@ import * as Check from "../check/Check.ts"
 import { printable } from "../data/printable.ts"
 import * as Diagram from "../diagram/Diagram.ts"
 import { explain as explainPlan, type Explanation } from "../policy/explain.ts"
-import type { PolicyOutcome } from "../workflow/front.ts"
+import { planOf, type PolicyOutcome } from "../workflow/front.ts"
 import { runBatch } from "./batch.ts"
 import { parseDatabase, refusePostgresFlags } from "./database.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
 import { inProcess } from "./inProcess.ts"
 import { encoderOf, toJson } from "./json.ts"
-import { inputOf, load, loadWorkflow, loadWorkflows, servicesOf, versionOf, workModule } from "./module.ts"
+import { importModule, inputOf, layerOf, load, loadWorkflow, servicesOf, versionOf, workModule } from "./module.ts"
 import { Screen } from "./screen.ts"
 import { openSource, withDigest } from "./source.ts"
+import { checkTables, definitionsOf, tablesIn } from "./tables.ts"
 import { plural } from "./tally.ts"
 
 /** A command, as its parent sees it. */
@@ -125,10 +126,15 @@ export const check: Subcommand<"check"> = Command.make(
     provided: Flag.String("provided").pipe(
       Flag.withDescription("A key that is there from the start, beside the input's fields. It may be repeated."),
       Flag.atLeast(0)
+    ),
+    allowGaps: Flag.Boolean("allow-gaps").pipe(
+      Flag.withDescription("Take a gap in a table for a warning, and not for an error."),
+      Flag.withDefault(false)
     )
   },
-  Effect.fnUntraced(function* ({ module, provided, workflow }) {
-    const definitions = yield* loadWorkflows(module, workflow)
+  Effect.fnUntraced(function* ({ allowGaps, module, provided, workflow }) {
+    const exported = yield* importModule(module)
+    const definitions = yield* definitionsOf(module, exported, workflow)
     const { print } = yield* Screen
     let isSound = true
     for (const definition of definitions) {
@@ -142,6 +148,14 @@ export const check: Subcommand<"check"> = Command.make(
       print(printable(`${label}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
       if (errors.length > 0) isSound = false
     }
+    const tables = tablesIn(
+      definitions.map((definition) => planOf(definition)!),
+      workflow === undefined ? exported : {}
+    )
+    if (tables.length > 0) {
+      const layer = yield* layerOf(module, exported)
+      if (!(yield* checkTables({ path: module, layer }, tables, allowGaps))) isSound = false
+    }
     if (!isSound) return yield* new Quit({ code: codes.failed })
-  })
-).pipe(Command.withDescription("Check that each step's required keys are provided before it. Nothing runs."))
+  }, Effect.scoped)
+).pipe(Command.withDescription("Check each step's required keys, and each table for gaps and dead rows. No step runs."))

@@ -13,6 +13,7 @@ import * as Runtime from "effect/Runtime"
 import { constants } from "node:os"
 import { summary } from "../report/print.ts"
 import { check, explain, graph, run } from "./commands.ts"
+import { compare } from "./compare/command.ts"
 import { codes, Quit } from "./exit.ts"
 import { migrate } from "./migrate.ts"
 import { ownVersion } from "./requirements.ts"
@@ -23,8 +24,8 @@ import { ui } from "./ui.ts"
 import { worker } from "./worker.ts"
 
 const switchyard = Command.make("switchyard").pipe(
-  Command.withDescription("Run, explain, draw and inspect workflows and policies."),
-  Command.withSubcommands([run, explain, graph, check, worker, runs, schedules, ui, migrate])
+  Command.withDescription("Run, explain, draw, compare and inspect workflows and policies."),
+  Command.withSubcommands([run, explain, graph, check, compare, worker, runs, schedules, ui, migrate])
 )
 
 const presenter = (screen: Screen): CliOutput.Presenter => ({

@@ -9,9 +9,10 @@ import type * as Scope from "effect/Scope"
 import { existsSync } from "node:fs"
 import { resolve } from "node:path"
 import { pathToFileURL } from "node:url"
-import { hasTypeId } from "../base/tags.ts"
+import { hasTypeId, isOwnError } from "../base/tags.ts"
 import { type Schedule, ScheduleId } from "../durable/scheduleTypes.ts"
 import { summary } from "../report/print.ts"
+import type { InvalidTable } from "../tables/errors.ts"
 import { type Plan, planOf, type Runnable } from "../workflow/front.ts"
 import { cannotStart, type Quit } from "./exit.ts"
 import { needsNode } from "./requirements.ts"
@@ -35,9 +36,11 @@ const whyNotLoaded = (path: string, error: unknown): string => {
   return `Could not load ${path}: ${code?.startsWith?.("ERR_") && !(error instanceof SyntaxError) ? message : where}`
 }
 
-type Exported = Readonly<Record<string, unknown>>
+/** What a module exports, by name. */
+export type Exported = Readonly<Record<string, unknown>>
 
-const importModule = (path: string): Effect.Effect<Exported, Quit> =>
+/** Imports a module. */
+export const importModule = (path: string): Effect.Effect<Exported, Quit> =>
   existsSync(path)
     ? Effect.tryPromise({
         try: (): Promise<Exported> => import(pathToFileURL(resolve(path)).href),
@@ -45,7 +48,8 @@ const importModule = (path: string): Effect.Effect<Exported, Quit> =>
       })
     : cannotStart(`${path}: there is no such module; check the path`)
 
-const layerOf = (path: string, { layer = Layer.empty }: Exported): Effect.Effect<Loaded["layer"], Quit> =>
+/** The Layer that a module exports. */
+export const layerOf = (path: string, { layer = Layer.empty }: Exported): Effect.Effect<Loaded["layer"], Quit> =>
   Layer.isLayer(layer) ? Effect.succeed(layer as never) : cannotStart(`The "layer" export of ${path} must be a Layer`)
 
 const defaultOf: (path: string, exported: Exported) => Effect.Effect<Loaded, Quit> = Effect.fnUntraced(
@@ -100,6 +104,10 @@ const workOf: (path: string, exported: Exported) => Effect.Effect<WorkModule, Qu
   }
 )
 
+/** Whether a module exports anything that can run. */
+export const hasWorkflows = (exported: Exported): boolean =>
+  isWorkflow(exported.default) || "workflows" in exported || "schedules" in exported
+
 /** Imports a module that may have several workflows and schedules, and checks its exports. */
 export const loadWork = (path: string): Effect.Effect<WorkModule, Quit> =>
   Effect.flatMap(importModule(path), (exported) => workOf(path, exported))
@@ -145,20 +153,32 @@ export const inputOf = ({ path, plan }: Loaded): Effect.Effect<Schema.Codec<unkn
           `${plan.admission ? "Policy" : "Workflow"}.make(${JSON.stringify(plan.name)}, { input })`
       )
 
+/** What to say of a table whose rows a module does not provide. */
+export const noRowsFor = (path: string, table: string): string =>
+  `${path} has no rows for the table ${JSON.stringify(table)}: put its TableFile.layer in the Layer that the module exports as "layer"`
+
 /** What to say if a cause is the lack of a service. It goes by the message, which is all that a stored run keeps. */
 export const missingService = ({ path }: Pick<Loaded, "path">, cause: Cause.Cause<unknown>): string | undefined => {
   const defect = Cause.hasFails(cause) ? undefined : Cause.squash(cause)
   const key = defect instanceof Error ? /^Service not found: (.+)/.exec(defect.message)?.[1] : undefined
   if (key === undefined) return undefined
+  const table = /^effect-switchyard\/DecisionTable\/(.*)#\d+/.exec(key)?.[1]
+  if (table !== undefined) return noRowsFor(path, table)
   return key === "effect-switchyard/Signal/Receiver"
     ? `${path} waits for a signal: run it with --db, and send the signal with "switchyard runs signal"`
     : `${path} needs the service ${JSON.stringify(key)}: provide it in the Layer that the module exports as "layer"`
+}
+
+/** The end of a command whose module's Layer has failed. */
+export const layerFailed = (loaded: Pick<Loaded, "path">, cause: Cause.Cause<unknown>): Quit => {
+  const error = Cause.squash(cause)
+  // A table's faults are many lines, and all of them are needed.
+  if (isOwnError<InvalidTable>(error, "InvalidTable")) return cannotStart(error.message)
+  return cannotStart(missingService(loaded, cause) ?? `The layer of ${loaded.path} failed: ${summary(error)}`)
 }
 
 /** Builds the module's Layer, for as long as the scope lasts. */
 export const servicesOf = (
   loaded: Pick<Loaded, "path" | "layer">
 ): Effect.Effect<Context.Context<never>, Quit, Scope.Scope> =>
-  Effect.catchCause(Layer.build(loaded.layer), (cause) =>
-    cannotStart(missingService(loaded, cause) ?? `The layer of ${loaded.path} failed: ${summary(Cause.squash(cause))}`)
-  )
+  Effect.catchCause(Layer.build(loaded.layer), (cause) => layerFailed(loaded, cause))

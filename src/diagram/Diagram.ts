@@ -1,6 +1,7 @@
 /** Draws a workflow or policy as a Mermaid flowchart. Whatever its names hold, they stay text. */
 import { descend, type Descent } from "../base/recursion.ts"
 import { knownOptions } from "../base/settings.ts"
+import { tableAt } from "../policy/decision.ts"
 import type { Report } from "../report/reportValue.ts"
 import { optionNames } from "../resilience/compile.ts"
 import { inside, pathOf, type Place, planFor, rootSlot, type Runnable, type Slot } from "../workflow/front.ts"
@@ -56,10 +57,11 @@ const kindNote = ({ kind, node }: Place): string => {
   return node?._tag === "Wait" && node.isMoment ? "sleepUntil" : kind
 }
 
-const notesOf = (place: Place): string => {
-  const { node } = place
+const notesOf = (slot: Slot): string => {
+  const { node } = slot.place
+  const table = tableAt(slot)
   const options = node && "options" in node ? shownOptions.filter((name) => node.options[name]) : []
-  const note = kindNote(place)
+  const note = table ? `table ${table.name}` : kindNote(slot.place)
   const notes = [!plainKinds.includes(note) && note, options.length > 0 && `with ${options.join(", ")}`].filter(Boolean)
   return notes.length > 0 ? `(${notes.join(" ")})` : ""
 }
@@ -74,8 +76,9 @@ type Ends = ReadonlyArray<End>
 
 const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): void => {
   const statusAt = (place: Place): Ending | undefined => statuses.get(pathOf(place))
-  const box = ({ gate, place }: Slot, from: Ends): string => {
-    const lines = [gate?.name ?? (place.name || place.kind), notesOf(place)]
+  const box = (slot: Slot, from: Ends): string => {
+    const { gate, place } = slot
+    const lines = [gate?.name ?? (place.name || place.kind), notesOf(slot)]
     return chart.node(shapes[place.kind] ?? "box", lines, from, statusAt(place))
   }
 
@@ -163,7 +166,7 @@ const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): 
     }
     const slots = slot.gate ? [] : inside(slot)
     if (slots.length === 0) return [{ id: box(slot, from) }]
-    chart.open(place.name, notesOf(place), statusAt(place))
+    chart.open(place.name, notesOf(slot), statusAt(place))
     const ends = yield contents(slot, slots, from)
     chart.close()
     return ends

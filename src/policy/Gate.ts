@@ -4,12 +4,11 @@
  */
 import type * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
-import * as Pipeable from "effect/Pipeable"
 import type * as Result from "effect/Result"
 import { aFunction, aName, knownOptions, optionalFunction } from "../base/settings.ts"
 import type { GateNode } from "../workflow/front.ts"
 import { type InRun, labelOf } from "../workflow/policyFront.ts"
-import { GateId, gateOf, type Hint, type Typed } from "./gateNode.ts"
+import { asGate, type GateId, gateOf, type Hint, type Typed } from "./gateNode.ts"
 import type { Verdict } from "./answer.ts"
 
 export type { Verdict } from "./answer.ts"
@@ -32,9 +31,6 @@ export interface Options<in Item> {
 type ItemOf<G> = [G] extends [Gate<infer Item, unknown, unknown>] ? Item : never
 type Gives<A, E, R> = A | Result.Result<A, E> | Effect.Effect<A, E, R>
 
-const wrap = (node: GateNode): never =>
-  Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
-
 const leaf = (
   name: string,
   test: unknown,
@@ -48,7 +44,7 @@ const leaf = (
   const text = options.reason
   const reason =
     typeof text === "string" ? () => text : optionalFunction(`${label}: reason, unless it is a string,`, text)
-  return wrap({ _tag: "Test", name, code: aFunction(label, test), passes, read, reason })
+  return asGate({ _tag: "Test", name, code: aFunction(label, test), passes, read, reason })
 }
 
 const asVerdict = (value: unknown): Verdict | undefined =>
@@ -87,7 +83,7 @@ const longestName = 200
 const operator = (tag: Exclude<GateNode["_tag"], "Test">, gates: Iterable<unknown>): never => {
   const operands = Array.from(gates, (gate) => gateOf(`Gate.${tag}`, gate))
   const name = `${tag}(${operands.map((operand) => operand.name).join(", ")})`
-  return wrap({ _tag: tag, name: name.length > longestName ? `${name.slice(0, longestName - 2)}…)` : name, operands })
+  return asGate({ _tag: tag, name: name.length > longestName ? `${name.slice(0, longestName - 2)}…)` : name, operands })
 }
 
 interface Binary {

@@ -6,6 +6,7 @@
  */
 import * as Effect from "effect/Effect"
 import { dual } from "effect/Function"
+import * as Layer from "effect/Layer"
 import type * as Result from "effect/Result"
 import type * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
@@ -23,13 +24,18 @@ import {
   type PayloadTypes as T,
   type Uncontested
 } from "../workflow/policyFront.ts"
+import { compareBy, type Comparison } from "./compare.ts"
+import { type Ruler, RulesId } from "./decision.ts"
 import type { Explanation } from "./explain.ts"
 import type * as Gate from "./Gate.ts"
 import type { Hint } from "./gateNode.ts"
+import { type Judge, planJudge, rulesJudge } from "./judge.ts"
 import { PolicyBuilder } from "./policyBuilder.ts"
 import { decide } from "./verdict.ts"
 
+export type { Comparison, GateCount, Move, RowCount } from "./compare.ts"
 export type { ExplainedGate, Explanation } from "./explain.ts"
+export type { Fate } from "./judge.ts"
 export { type Reason, Refused } from "../workflow/front.ts"
 
 /** How a run ends: with the item as the steps left it, or with the item as it came and the gate that turned it away. */
@@ -200,6 +206,10 @@ export interface BatchEntry<Item, A, E> {
 type Items<Item, E, R> = Iterable<Item> | Stream.Stream<Item, E, R>
 type BatchOptions = { readonly concurrency?: Concurrency }
 
+// Left to itself, a Stream takes thousands of items from a lazy iterable at a time.
+const streamOf = <Item, E, R>(items: Items<Item, E, R>): Stream.Stream<Item, E, R> =>
+  Stream.isStream(items) ? (items as never) : Stream.fromIterable(items as Iterable<Item>, { chunkSize: 1 })
+
 /**
  * Runs a policy, or a workflow, on each item, one at a time by default. It gives one entry for each, in the items'
  * order, and reads no further ahead than it must. An item's error does not stop the batch, but a defect does.
@@ -220,12 +230,99 @@ export const batch: {
     knownOptions("Policy.batch", options, ["concurrency"])
     const { concurrency = 1 } = options
     if (concurrency !== "unbounded") wholeNumber("Policy.batch: concurrency", concurrency)
-    // Left to itself, a Stream takes thousands of items from a lazy iterable at a time.
-    const stream = Stream.isStream(items) ? items : Stream.fromIterable(items as Iterable<Item>, { chunkSize: 1 })
     return Stream.mapEffect(
-      stream as Stream.Stream<Item, E2, R2>,
+      streamOf(items),
       (item) => Effect.map(Effect.result(policy.run(item)), (result) => ({ item, result })),
       { concurrency }
     )
   }
 )
+
+/** The options of `compare`. */
+export interface CompareOptions {
+  /** How many items are kept as examples of each count. Default 3. */
+  readonly examples?: number | undefined
+  /** How many items are asked about at once. Default 1. */
+  readonly concurrency?: Concurrency | undefined
+}
+
+type Compared<Item, R, GateR> = {
+  readonly run: (item: Item) => Effect.Effect<unknown, unknown, R>
+  readonly explain: (item: Item) => Effect.Effect<Explanation, unknown, GateR>
+}
+type ComparedRules<Item> = { readonly [RulesId]: unknown; readonly decide: (input: Item) => unknown }
+
+/** Of a policy's services, those of its gates and its tables. */
+type Asked<R, GateR> = GateR | Extract<R, { readonly "~effect-switchyard/DecisionTable/Rows": string }>
+
+const rulerOf = (side: unknown): Ruler | undefined => (side as { [RulesId]?: Ruler } | null | undefined)?.[RulesId]
+
+const judgeOf = (side: unknown): Judge => {
+  const [ruler, plan] = [rulerOf(side), planOf(side)]
+  if (ruler) return rulesJudge(ruler)
+  if (plan) return planJudge(plan)
+  throw new RangeError("Policy.compare takes two policies, or two sets of a table's rules")
+}
+
+const withLayer = (side: Judge, layer: Layer.Layer<never, unknown> = Layer.empty) =>
+  Effect.map(Layer.build(layer), (services): Judge => ({
+    ...side,
+    judge: (item) => Effect.provideContext(side.judge(item), services)
+  }))
+
+/**
+ * Says what a change of rules would do to some items: how many flip, by gate and by row, with examples. It takes two
+ * policies, or two sets of a table's rules. It asks gates and the tables that come first, and runs no other processor.
+ * To try other rows in one policy, give it twice, with a Layer for each side. A defect in a gate ends the comparison.
+ */
+export const compare: {
+  <Input, Item extends Input, E = never, R = never>(
+    before: ComparedRules<Input>,
+    after: ComparedRules<Input>,
+    items: Items<Item, E, R>,
+    options?: CompareOptions
+  ): Effect.Effect<Comparison<Item>, E, R>
+  <
+    Input,
+    Item extends Input,
+    R1,
+    G1,
+    R2,
+    G2,
+    E = never,
+    R = never,
+    A1 = never,
+    E1 = never,
+    N1 = never,
+    A2 = never,
+    E2 = never,
+    N2 = never
+  >(
+    before: Compared<Input, R1, G1>,
+    after: Compared<Input, R2, G2>,
+    items: Items<Item, E, R>,
+    options?: CompareOptions & {
+      /** The services of one side alone, such as its rows. */
+      readonly before?: Layer.Layer<A1, E1, N1> | undefined
+      readonly after?: Layer.Layer<A2, E2, N2> | undefined
+    }
+  ): Effect.Effect<Comparison<Item>, E | E1 | E2, R | N1 | N2 | Exclude<Asked<R1, G1>, A1> | Exclude<Asked<R2, G2>, A2>>
+} = (
+  before: unknown,
+  after: unknown,
+  items: Items<unknown, unknown, unknown>,
+  options: CompareOptions & { readonly before?: unknown; readonly after?: unknown } = {}
+): never => {
+  knownOptions("Policy.compare", options, ["examples", "concurrency", "before", "after"])
+  const { concurrency = 1, examples = 0 } = options
+  if (concurrency !== "unbounded") wholeNumber("Policy.compare: concurrency", concurrency)
+  wholeNumber("Policy.compare: examples", examples, 0)
+  if ((rulerOf(before) === undefined) !== (rulerOf(after) === undefined)) {
+    throw new RangeError("Policy.compare cannot set a policy against a table's rules: give two of one kind")
+  }
+  const sides = Effect.all([
+    withLayer(judgeOf(before), options.before as never),
+    withLayer(judgeOf(after), options.after as never)
+  ])
+  return Effect.scoped(Effect.flatMap(sides, ([was, is]) => compareBy(was, is, streamOf(items), options))) as never
+}

@@ -7,6 +7,12 @@ export type Verdict = "Continue" | "Accept" | "Reject"
 /** What one test said: its verdict, or the reason with which it rejects. A durable run stores this. */
 export type Said = Verdict | { readonly reason: string }
 
+const longestReason = 1000
+
+/** Cuts a reason short. A reason is stored, logged and sent, and may quote an item of any size. */
+export const clipReason = (reason: string): string =>
+  reason.length > longestReason ? `${reason.slice(0, longestReason).replace(/\p{Cs}$/u, "")}…` : reason
+
 /** A rejection, with the gate that is to be named for it. */
 export interface Objection {
   readonly rejectedBy: string

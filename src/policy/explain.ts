@@ -16,6 +16,7 @@ import {
   toArray
 } from "../workflow/front.ts"
 import { type Answer, reasonOf, type Verdict, verdictOf } from "./answer.ts"
+import { type Decision, describeDecision, listen } from "./decision.ts"
 
 /** What one gate said. An operator is named `and`, `or`, `xor`, `not`, `parallel` or `all`, and has operands. */
 export interface ExplainedGate {
@@ -23,6 +24,8 @@ export interface ExplainedGate {
   readonly verdict: Verdict | "Skipped"
   /** What a gate that has a reason said when it rejected. */
   readonly reason?: string
+  /** The rows that decided, if the gate is a table. */
+  readonly decision?: Decision
   readonly operands: ReadonlyArray<ExplainedGate>
 }
 
@@ -50,9 +53,10 @@ const draw = ({ gates, policy, rejectedBy }: Explanation): string => {
   }
   push(gates, "")
   for (let next = pending.pop(); next; next = pending.pop()) {
-    const [{ name, operands, reason, verdict }, indent, last] = next
+    const [{ decision, name, operands, reason, verdict }, indent, last] = next
     const why = reason === undefined ? "" : `, ${printable(reason)}`
-    lines.push(`${indent}${last ? "└─" : "├─"} ${marks[verdict]} ${printable(name)}: ${verdict}${why}`)
+    const rows = decision ? ` (${printable(describeDecision(decision))})` : ""
+    lines.push(`${indent}${last ? "└─" : "├─"} ${marks[verdict]} ${printable(name)}: ${verdict}${why}${rows}`)
     push(operands, indent.length >= deepestIndent ? indent : indent + (last ? "   " : "│  "))
   }
   return lines.join("\n")
@@ -85,8 +89,10 @@ export const explain = (plan: Plan, item: unknown): Task<Explanation> =>
   Effect.suspend(() => {
     // The top gates are asked in the order written, and an operand carries its position.
     const asked = new Map<Place | undefined, Array<Recorded>>()
+    const decisions = new Map<Place | undefined, Decision>()
     const seam: Seam = {
-      part: (place, task) => {
+      part: (place, task, run) => {
+        if (place.parent === undefined) listen(run, (at, { decision }) => decisions.set(at, decision))
         if (place.kind !== "gate") return task
         const recorded: Recorded = { place, answer: undefined }
         const parent = place.parent?.kind === "gate" ? place.parent : undefined
@@ -110,10 +116,12 @@ export const explain = (plan: Plan, item: unknown): Task<Explanation> =>
           const operands: Array<ExplainedGate> = []
           const answer = recorded?.[i]?.answer
           const reason = gate._tag === "Test" ? reasonOf(answer) : undefined
+          const decision = decisions.get(recorded?.[i]?.place)
           into.push({
             name: gate._tag === "Test" ? gate.name : gate._tag,
             verdict: answer ? verdictOf(answer) : "Skipped",
             ...(reason !== undefined && { reason }),
+            ...(decision && { decision }),
             operands
           })
           if (gate._tag !== "Test")

@@ -1,8 +1,12 @@
-import type { Pipeable } from "effect/Pipeable"
+import * as Pipeable from "effect/Pipeable"
 import type { GateNode } from "../workflow/front.ts"
 
 /** The key under which a gate holds its node. */
 export const GateId = "~effect-switchyard/Gate"
+
+/** The gate that has this node. */
+export const asGate = (node: GateNode): never =>
+  Object.assign(Object.create(Pipeable.Prototype), { name: node.name, [GateId]: node }) as never
 
 /** The node of a gate that was given to `what`. */
 export const gateOf = (what: string, gate: unknown): GateNode => {
@@ -12,7 +16,7 @@ export const gateOf = (what: string, gate: unknown): GateNode => {
 }
 
 /** Carries the types of a gate. */
-export interface Typed<in Item, out E, out R> extends Pipeable {
+export interface Typed<in Item, out E, out R> extends Pipeable.Pipeable {
   readonly name: string
   readonly [GateId]: { readonly types?: (item: Item) => readonly [E, R] }
 }

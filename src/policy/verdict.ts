@@ -14,14 +14,14 @@ import {
   onLine,
   part
 } from "../workflow/policyFront.ts"
-import { type Answer, answerOf, type Objection, type Said, type Verdict } from "./answer.ts"
+import { type Answer, answerOf, clipReason, type Objection, type Said } from "./answer.ts"
 import { ofAll, ofBoth, ofFirst, ofParallel } from "./operators.ts"
 
 type PendingAnswer = Answer | Task<Answer>
 type Test = Extract<GateNode, { readonly _tag: "Test" }>
 type Operator = Extract<GateNode, { readonly operands: unknown }>
 
-const asVerdict = (gate: Test, value: unknown, place: Place): Verdict => {
+const asVerdict = (gate: Test, value: unknown, place: Place): Said => {
   const verdict = gate.read(value)
   if (verdict !== undefined) return verdict
   throw badReturn(
@@ -31,17 +31,12 @@ const asVerdict = (gate: Test, value: unknown, place: Place): Verdict => {
   )
 }
 
-/** A reason is stored, logged and sent, and may quote an item of any size. */
-const longestReason = 1000
-
 const said = (gate: Test, value: unknown, item: unknown, place: Place): Said => {
   const verdict = asVerdict(gate, value, place)
   if (verdict !== "Reject" || gate.reason === undefined) return verdict
   const reason = gate.reason(item)
   if (typeof reason !== "string") throw badReturn(place, reason, "its reason must be a string")
-  return {
-    reason: reason.length > longestReason ? `${reason.slice(0, longestReason).replace(/\p{Cs}$/u, "")}…` : reason
-  }
+  return { reason: clipReason(reason) }
 }
 
 const answer = (gate: GateNode, verdict: Said): Answer => answerOf(gate.name, verdict)

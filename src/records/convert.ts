@@ -18,7 +18,8 @@ export interface Dialect {
 
 type Fields = Readonly<Record<PropertyKey, unknown>>
 
-const booleans: ReadonlyArray<readonly [no: string, yes: string]> = [
+/** The words for false and true. */
+export const booleans: ReadonlyArray<readonly [no: string, yes: string]> = [
   ["false", "true"],
   ["no", "yes"],
   ["n", "y"],

@@ -23,9 +23,11 @@ import type { Text } from "./text.ts"
 /** How many lines with text are searched for the header. */
 const headerWindow = 100
 
-const quoteRemedy = 'close it, and write a quote inside a quoted cell as ""'
+/** What to do about a quote that is left open. */
+export const quoteRemedy = 'close it, and write a quote inside a quoted cell as ""'
 
-const cellDecoder = (delimiter: string): Decoder<Csv.Row> =>
+/** Splits records, whose quotes `followQuotes` has mended, into their cells. */
+export const cellDecoder = (delimiter: string): Decoder<Csv.Row> =>
   makeDecoder(
     // The empty first line keeps the decoder from taking U+FEFF at the start of a batch for a byte-order mark.
     (texts) => `\n${texts.join("\n")}\n`,

@@ -35,11 +35,11 @@ const isEncoding = (label: string): boolean => {
 }
 
 /** Throws a RangeError for a setting that makes no sense. */
-export const checkOptions = (options: Options): void => {
+export const checkOptions = (options: Options, what: string = "Records"): void => {
   const check = <K extends keyof Options>(key: K, expected: string, ok: (value: Options[K] & {}) => boolean): void => {
     const value = options[key]
     if (value !== undefined && !ok(value)) {
-      throw new RangeError(`Records: ${key} must be ${expected}, got ${JSON.stringify(value)}`)
+      throw new RangeError(`${what}: ${key} must be ${expected}, got ${JSON.stringify(value)}`)
     }
   }
   check("format", "csv, tsv, json or ndjson", (value) => ["csv", "tsv", "json", "ndjson"].includes(value))

@@ -41,9 +41,12 @@ export const fold = (name: string): string =>
 
 const isOptional = (ast: SchemaAST.AST): boolean => SchemaAST.isOptional(SchemaAST.toEncoded(ast))
 
-const declared = (ast: SchemaAST.AST): unknown => (ast.annotations?.representation as { id?: unknown } | undefined)?.id
+/** The id of one of Effect's own declarations, such as `effect/schema/Date`. */
+export const declared = (ast: SchemaAST.AST): unknown =>
+  (ast.annotations?.representation as { id?: unknown } | undefined)?.id
 
-const hasIntCheck = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): boolean =>
+/** Whether these checks allow only whole numbers. */
+export const hasIntCheck = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): boolean =>
   checks.some((check) =>
     check._tag === "FilterGroup"
       ? hasIntCheck(check.checks)

@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import type * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import type { Verdict } from "../policy/answer.ts"
+import type { Decision } from "../policy/decision.ts"
 import { isUnrecoverable, type Reason, type Role } from "../workflow/front.ts"
 import type { PartKind, Variant } from "./kinds.ts"
 import { repairActions, runStatuses, type StoredDetails, storedDetailsFields } from "./storedDetails.ts"
@@ -80,6 +81,8 @@ export interface Entry extends StoredDetails {
   readonly verdict?: Verdict
   /** Why a gate that has a reason rejected. */
   readonly reason?: string
+  /** The digest and the rows that decided, if the step or the gate is a table. */
+  readonly decision?: Decision
 }
 
 /** A repair of a durable run. */
@@ -140,6 +143,9 @@ const entriesSchema = (): Schema.Codec<ReadonlyArray<Entry>, unknown> =>
       exited: Schema.optionalKey(Schema.Literal(true)),
       verdict: Schema.optionalKey(Schema.Literals(["Continue", "Accept", "Reject"])),
       reason: Schema.optionalKey(Schema.String),
+      decision: Schema.optionalKey(
+        Schema.Struct({ table: Schema.String, digest: Schema.String, rows: Schema.Array(Schema.Natural) })
+      ),
       ...storedDetailsFields()
     })
   )

@@ -14,7 +14,7 @@ import {
 } from "../workflow/front.ts"
 import { defined, type Entry, errorOf, isHook, type Kind, type Status, statusOf } from "./entry.ts"
 import { classify } from "./kinds.ts"
-import type { Mark } from "./recorder.ts"
+import type { Mark, Recorder } from "./recorder.ts"
 
 /** An entry to be made. It gives those inside it. */
 type Pending = (depth: number) => ReadonlyArray<Pending>
@@ -22,9 +22,15 @@ type Pending = (depth: number) => ReadonlyArray<Pending>
 const nameOf = ({ index, kind, name }: Place): string => name || (index === undefined ? kind : `[${index}]`)
 
 /** The entries of a run that lasted from `origin` to `end`. */
-export const entriesOf = (plan: Plan, all: ReadonlyArray<Mark>, origin: bigint, end: bigint): Array<Entry> => {
+export const entriesOf = (
+  plan: Plan,
+  recorded: Pick<Recorder, "marks" | "decisions">,
+  origin: bigint,
+  end: bigint
+): Array<Entry> => {
+  const decisions = new Map(recorded.decisions?.map(([place, decision]) => [keyOf(place), decision]))
   const byKey = new Map<string, Array<Mark>>()
-  for (const mark of all) {
+  for (const mark of recorded.marks) {
     const key = keyOf(mark.place)
     const marks = byKey.get(key)
     if (marks) marks.push(mark)
@@ -50,7 +56,8 @@ export const entriesOf = (plan: Plan, all: ReadonlyArray<Mark>, origin: bigint, 
         exited:
           what.variant === "exit" && last?.exit?._tag === "Success" && last.exit.value === true ? true : undefined,
         verdict: answer && verdictOf(answer),
-        reason: isTest ? reasonOf(answer) : undefined
+        reason: isTest ? reasonOf(answer) : undefined,
+        decision: last?.role === "part" ? decisions.get(keyOf(last.place)) : undefined
       })
     )
   }

@@ -2,6 +2,7 @@
 import * as Formatter from "effect/Formatter"
 import { safeError } from "../base/walkSafeCopy.ts"
 import { printable } from "../data/printable.ts"
+import { describeDecision } from "../policy/decision.ts"
 import type { Data, Entry, Repair, Status } from "./entry.ts"
 
 const marks: Record<Status, string> = {
@@ -79,6 +80,7 @@ const tree = (entries: ReadonlyArray<Entry>, durationMillis: number): Array<stri
     const notes = [
       entry.verdict,
       entry.reason && printable(entry.reason),
+      entry.decision && printable(describeDecision(entry.decision)),
       entry.held && "on hold",
       entry.outcomeUnknown && "outcome unknown",
       entry.child && `run ${printable(entry.child)}`,

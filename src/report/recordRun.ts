@@ -51,7 +51,7 @@ export const record = (plan: Plan, fiber: Fiber<unknown, unknown>): Recording =>
     }
     // A run that was interrupted before it began has no id yet.
     const runId = (): string => runIdOf(recorder.run ?? { id: undefined })
-    return new ReportValue(head, runId, () => entriesOf(plan, recorder.marks, origin, end))
+    return new ReportValue(head, runId, () => entriesOf(plan, recorder, origin, end))
   }
   return { recorder, close }
 }

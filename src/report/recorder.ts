@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
 import type { Task } from "../base/task.ts"
+import { type Decision, listen } from "../policy/decision.ts"
 import type { Call, Place, Role, RunIdentity, Seam, Watch } from "../workflow/front.ts"
 
 /** A part as a whole, or one call of its code. Times are the clock's monotonic nanoseconds. */
@@ -31,6 +32,8 @@ const isHandled = ({ node }: Place): boolean =>
 /** Records one run. */
 export class Recorder implements Seam, Watch<Mark | undefined> {
   readonly marks: Array<Mark> = []
+  /** What each table decided, in order. It is made at the first. */
+  decisions: Array<readonly [Place, Decision]> | undefined = undefined
   readonly watch: Watch = this
   run: RunIdentity | undefined = undefined
   /** Once set, the marks stay as they are, whatever detached work still does. */
@@ -70,6 +73,9 @@ export class Recorder implements Seam, Watch<Mark | undefined> {
   readonly part = <A>(place: Place, task: Task<A>, run: RunIdentity): Task<A> => {
     if (place.parent === undefined) {
       this.run = run
+      listen(run, (at, { decision }) => {
+        if (!this.closed) (this.decisions ??= []).push([at, decision])
+      })
       return task
     }
     // Detached work is handed over now, and may not start before the report is made.

@@ -5,6 +5,7 @@
 export type { Runnable } from "./plan/definition.ts"
 export { emptyPlan } from "./plan/definition.ts"
 export { isAttempt, nameIn, pathIn, type Segment, segmentsOf, spell, withoutIndexes } from "./plan/keys.ts"
+export { type Reusable, StepId } from "./plan/nodes.ts"
 export { inside, planFor, rootSlot, type Slot, slotsOf } from "./plan/outline.ts"
 export {
   describePlace,
@@ -62,5 +63,5 @@ export {
 } from "./run/seam.ts"
 export { insideTransaction, Transaction } from "./run/transaction.ts"
 export { isUnrecoverable, logFailure } from "./run/undo.ts"
-export type { Needs } from "./types/options.ts"
+export type { Needs, Nestable } from "./types/options.ts"
 export type { StepOutcome } from "./types/payload.ts"

@@ -234,8 +234,8 @@ export type GateNode =
       /** The user's function, and the value of it that means Continue. */
       readonly code: Code
       readonly passes: unknown
-      /** Turns the function's value into a verdict, or into `undefined` if it is none. */
-      readonly read: (value: unknown) => "Continue" | "Accept" | "Reject" | undefined
+      /** Turns the function's value into a verdict or a rejection with its reason, or into `undefined` if it is neither. */
+      readonly read: (value: unknown) => "Continue" | "Accept" | "Reject" | { readonly reason: string } | undefined
       /** Says why it rejected an item. */
       readonly reason?: Code | undefined
     }

@@ -1,0 +1,138 @@
+/** What one side of a comparison makes of an item. Gates and tables are asked, and no other code of the user's runs. */
+import * as Effect from "effect/Effect"
+import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
+import { isOwnError } from "../base/tags.ts"
+import {
+  append,
+  type Node,
+  none,
+  pathOf,
+  type Place,
+  placeOf,
+  type Plan,
+  type PolicyOutcome,
+  type Refused,
+  type Rejection,
+  rootSlot,
+  runPlan,
+  type Seam,
+  slotsOf,
+  type StepNode,
+  toArray
+} from "../workflow/front.ts"
+import { stepNode } from "../workflow/policyFront.ts"
+import { listen, type Ruler, type Ruling, tableAt } from "./decision.ts"
+
+/** How an item fared. */
+export interface Fate {
+  /** Rules have `answered` where a policy has `admitted`. */
+  readonly status: "admitted" | "answered" | "rejected" | "failed"
+  /** Such as `admitted: apr 7.9%`, `rejected by Eligibility` or `failed: NoMatch`. Secrets are hidden. */
+  readonly text: string
+}
+
+/** A fate, and what led to it. */
+export interface Judgement {
+  readonly fate: Fate
+  /** Equal where nothing has changed for the item. It may hold a secret. */
+  readonly key: string
+  /** The gates that rejected it. */
+  readonly gates: ReadonlyArray<string>
+  /** What each table said. */
+  readonly rulings: ReadonlyArray<Ruling>
+}
+
+/** One side of a comparison. */
+export interface Judge {
+  readonly judge: (item: unknown) => Effect.Effect<Judgement>
+  /** The paths of the tables that are not asked, because other steps come before them. */
+  readonly notAsked: ReadonlyArray<string>
+}
+
+const failed = (error: unknown, rulings: ReadonlyArray<Ruling>): Judgement => {
+  const text = Predicate.hasProperty(error, "_tag") ? `failed: ${String(error._tag)}` : "failed"
+  return { fate: { status: "failed", text }, key: "failed", gates: [], rulings }
+}
+
+/** The judge that is one version of a table's rules. */
+export const rulesJudge = ({ rule }: Ruler): Judge => ({
+  notAsked: [],
+  judge: (item) =>
+    Effect.sync(() => {
+      const ruling = rule(item)
+      const { key, result, text } = ruling
+      if (Result.isFailure(result)) return failed(result.failure, [ruling])
+      return { fate: { status: "answered", text }, key: `answered ${key}`, gates: [], rulings: [ruling] }
+    })
+})
+
+const rejected = ({ gate, reasons }: Rejection, rulings: ReadonlyArray<Ruling>): Judgement => ({
+  fate: { status: "rejected", text: `rejected by ${gate}` },
+  key: "rejected",
+  gates: reasons ? [...new Set(reasons.map((reason) => reason.gate))] : [gate],
+  rulings
+})
+
+const listOf = <A>(items: ReadonlyArray<A>): Plan["steps"] & Plan["guards"] =>
+  items.reduce((list, item) => append(list, item as never), none) as never
+
+/** A plan cut down to its gates, and to the tables that come before any other step. */
+export const askedOf = (plan: Plan): Plan => {
+  const { place } = rootSlot(plan)
+  const nodes: ReadonlyArray<Node> = plan.init ? [] : [...toArray(plan.steps), ...toArray(plan.outputs)]
+  const end = nodes.findIndex((node) => tableAt({ place: placeOf(place, node) }) === undefined)
+  // Their options are left out: a fallback is a processor, and a retry would give the same answer.
+  const tables = (end < 0 ? nodes : nodes.slice(0, end)).map((node) =>
+    stepNode(node.name, (node as StepNode).code, undefined, {})
+  )
+  return {
+    ...plan,
+    validations: none,
+    guards: listOf(toArray(plan.guards).filter(({ policy }) => policy !== undefined)),
+    init: undefined,
+    steps: listOf(tables),
+    outputs: none,
+    returning: undefined,
+    finalizers: none,
+    undoable: false,
+    hasOutbox: false,
+    awaits: undefined
+  }
+}
+
+const tablePaths = (plan: Plan): Array<string> =>
+  slotsOf(plan).flatMap((slot) => (tableAt(slot) ? [pathOf(slot.place)] : []))
+
+/** The judge that is a policy, or a workflow with its guards. */
+export const planJudge = (whole: Plan): Judge => {
+  const plan = askedOf(whole)
+  const asked = new Set(tablePaths(plan))
+  const judge: Judge["judge"] = (item) =>
+    Effect.suspend(() => {
+      const rulings: Array<Ruling> = []
+      const answers: Array<Ruling> = []
+      const hear = (place: Place, ruling: Ruling): void => {
+        rulings.push(ruling)
+        if (place.kind === "step") answers.push(ruling)
+      }
+      const seam: Seam = {
+        part: (place, task, run) => {
+          if (place.parent === undefined) listen(run, hear)
+          return task
+        }
+      }
+      return Effect.match(runPlan(plan, item, { seam, alone: true }), {
+        onFailure: (error) =>
+          isOwnError<Refused>(error, "Refused") ? rejected(error, rulings) : failed(error, rulings),
+        onSuccess: (result): Judgement => {
+          const outcome = plan.admission && (result as PolicyOutcome)
+          if (outcome?._tag === "Rejected") return rejected(outcome, rulings)
+          const text = answers.length === 0 ? "admitted" : `admitted: ${answers.map(({ text }) => text).join(", ")}`
+          const key = `admitted ${answers.map(({ key }) => key).join()}`
+          return { fate: { status: "admitted", text }, key, gates: [], rulings }
+        }
+      })
+    })
+  return { judge, notAsked: tablePaths(whole).filter((path) => !asked.has(path)) }
+}

@@ -1,0 +1,153 @@
+/** What a cell of a workbook holds. The stored value is read. Its format says only what kind of value that is. */
+import * as BigDecimal from "effect/BigDecimal"
+import { quote } from "../../records/errors.ts"
+import type { Cell } from "../cells/cell.ts"
+import { digitsOf } from "../schema/spans.ts"
+import { childOf, childrenOf, textIn, type XmlElement } from "./xml.ts"
+
+/** What a cell's style says of it. */
+export interface Look {
+  readonly shows: "date" | "percent" | "number"
+  /** How many digits a code such as 007 is padded to. */
+  readonly digits?: number
+  /** The sign that is shown before an amount. */
+  readonly currency?: string | undefined
+  /** Why what is shown is not what is stored. */
+  readonly misleads?: string
+  readonly isStruck?: boolean
+}
+
+/** What the cells of a workbook share. */
+export interface Shared {
+  readonly strings: ReadonlyArray<Cell>
+  readonly looks: ReadonlyArray<Look>
+  /** Whether its days count from 1904, as those of old Macs do. */
+  readonly from1904: boolean
+}
+
+/** Whether an attribute says yes. */
+export const isOn = (value: string | undefined): boolean => value === "1" || value === "true"
+
+// The formats that ECMA-376 builds in, with those of East Asian and Thai locales.
+const builtInDates = [
+  [14, 22],
+  [27, 36],
+  [45, 47],
+  [50, 58],
+  [71, 81]
+] as const
+
+const lookOf = (id: number, code: string | undefined): Look => {
+  if (code === undefined) {
+    if (builtInDates.some(([from, to]) => id >= from && id <= to)) return { shows: "date" }
+    return { shows: [9, 10, 67, 68].includes(id) ? "percent" : "number" }
+  }
+  // Excel allows a format 255 characters.
+  const unbracketed = code.slice(0, 255).replace(/("[^"]*"|\\.)|[_*].|\[(?![hms]+\])[^\]]*\]/gi, "$1")
+  const bare = unbracketed.replace(/"[^"]*"|\\.|general|e[+-]/gi, "")
+  if (/[dmyhs]/i.test(bare)) return { shows: "date" }
+  const shows = bare.includes("%") ? "percent" : "number"
+  const literals = (unbracketed.match(/"[^"]*"|\\./g) ?? []).join("")
+  if (/[<>≤≥]|[0#](?:"\s*|\\)?\+/.test(unbracketed) || literals.includes("%") || /[0#],+(?![0#?,])/.test(bare)) {
+    return {
+      shows,
+      misleads: `is shown as something else, by the format ${quote(code)}; type what is meant into the cell`
+    }
+  }
+  if (/^0{2,}$/.test(unbracketed)) return { shows, digits: unbracketed.length }
+  return { shows, currency: /^[^0#]*?(?:\[\$|(?<!\[))(\p{Sc})/u.exec(code.slice(0, 255))?.[1] }
+}
+
+const hasStrike = (font: XmlElement | undefined): boolean => {
+  const strike = childOf(font, "strike")
+  return strike !== undefined && isOn(strike.attributes.val ?? "1")
+}
+
+/** The looks of a workbook's styles, by their numbers. */
+export const looksOf = (styles: XmlElement | undefined): Array<Look> => {
+  const formats = childrenOf(childOf(styles, "numFmts"), "numFmt")
+  const codes = new Map(formats.map(({ attributes }) => [Number(attributes.numFmtId), attributes.formatCode]))
+  const fonts = childrenOf(childOf(styles, "fonts"), "font")
+  return childrenOf(childOf(styles, "cellXfs"), "xf").map(({ attributes }) => {
+    const id = Number(attributes.numFmtId ?? 0)
+    return { ...lookOf(id, codes.get(id)), isStruck: hasStrike(fonts[Number(attributes.fontId ?? 0)]) }
+  })
+}
+
+const struck = "is struck through, so it may be meant as deleted; delete it, or take the line away"
+
+const unescaped = (text: string): string =>
+  text
+    .replace(/_x([\da-f]{4})_/gi, (_, code: string) => String.fromCharCode(Number.parseInt(code, 16)))
+    .replace(/\r\n?/g, "\n")
+
+/** A shared or an inline text, which may be in runs of several fonts. Its phonetic guide is left out. */
+export const stringOf = (item: XmlElement | undefined): Cell => {
+  const runs = childrenOf(item, "r")
+  const text = unescaped([item, ...runs].map((part) => textIn(childOf(part, "t"))).join(""))
+  const isStruck = runs.some((run) => hasStrike(childOf(run, "rPr")) && textIn(childOf(run, "t")).trim() !== "")
+  return isStruck ? { text, fault: struck } : { text }
+}
+
+const day = 86_400_000
+/** The last day of the year 9999. */
+const lastSerial = 2_958_465
+
+const dateOf = (serial: number, from1904: boolean): Cell => {
+  // Excel takes 1900 for a leap year, so its first two months are a day out. A time alone is less than 1.
+  if (serial < (from1904 ? 1 : 61) || serial > lastSerial) {
+    return { text: String(serial), fault: "is formatted as a date or a time, and is no day from March 1900 to 9999" }
+  }
+  const millis = Date.UTC(1899, 11, 30) + (from1904 ? 1462 * day : 0) + Math.round(serial * 86_400) * 1000
+  return { text: new Date(millis).toISOString().replace("T00:00:00.000Z", ""), kind: "date" }
+}
+
+const numberOf = (stored: string, look: Look, { from1904 }: Shared): Cell => {
+  const float = /^\s*[+-]?[\d.]{1,400}(?:e[+-]?\d+)?\s*$/i.test(stored) ? Number(stored) : NaN
+  if (!Number.isFinite(float)) return { text: stored, fault: "is stored as a number, and is none" }
+  if (look.shows === "date") return dateOf(float, from1904)
+  // A spreadsheet keeps 15 digits. The rest, as in 0.30000000000000004, is what is left of binary arithmetic.
+  const exact = BigDecimal.fromNumberUnsafe(Number(float.toPrecision(15)))
+  const percent = look.shows === "percent" && `${digitsOf(BigDecimal.make(exact.value, exact.scale - 2))}%`
+  const text = percent || digitsOf(exact).replace(/^-?/, (sign) => sign + (look.currency ?? ""))
+  const isCut =
+    Math.abs(float) >= 1e15 ? "has more than the 15 digits that a spreadsheet keeps; type it as text" : undefined
+  const code = look.digits !== undefined && /^\d+$/.test(text) ? text.padStart(look.digits, "0") : undefined
+  return { text, kind: "number", code, fault: look.misleads ?? isCut }
+}
+
+const valueOf = (cell: XmlElement, look: Look, shared: Shared): Cell => {
+  const { t: type = "n" } = cell.attributes
+  if (type === "inlineStr") return stringOf(childOf(cell, "is"))
+  const holder = childOf(cell, "v")
+  const stored = textIn(holder)
+  const formula = childOf(cell, "f")
+  if (formula !== undefined && stored === "" && (holder === undefined || type !== "str")) {
+    const fault = "is a formula with no stored value; open the file in a spreadsheet, and save it"
+    return { text: `=${textIn(formula)}`, fault }
+  }
+  if (stored === "") return { text: "" }
+  switch (type) {
+    case "s":
+      return shared.strings[Number(stored)] ?? { text: "", fault: "refers to a text that the file lacks" }
+    case "str":
+      return { text: unescaped(stored) }
+    case "b":
+      return { text: String(isOn(stored.trim())) }
+    case "e":
+      return { text: stored, fault: "is a spreadsheet's error; mend the formula" }
+    case "d":
+      return { text: stored.replace(/T00:00(?::00(?:\.0+)?)?Z?$/, ""), kind: "date" }
+    case "n":
+      return numberOf(stored, look, shared)
+    default:
+      return { text: stored, fault: `is stored as the unknown type ${quote(type)}` }
+  }
+}
+
+/** Reads a `c` element. */
+export const cellOf = (element: XmlElement, shared: Shared): Cell => {
+  const look = shared.looks[Number(element.attributes.s ?? 0)] ?? { shows: "number" }
+  const cell = valueOf(element, look, shared)
+  return look.isStruck && cell.text.trim() !== "" ? { ...cell, fault: cell.fault ?? struck } : cell
+}

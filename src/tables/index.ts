@@ -1,0 +1,2 @@
+export * as DecisionTable from "./DecisionTable.ts"
+export * as TableFile from "./TableFile.ts"
