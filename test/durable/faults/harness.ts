@@ -7,7 +7,9 @@
  * It knows nothing of what the runs do: a `Workload` brings the workflows, the customers and the checks.
  */
 import { PgClient } from "@effect/sql-pg"
+import { SqliteClient } from "@effect/sql-sqlite-node"
 import { Context, Effect, Fiber, Layer, Logger, Redacted, Schedule } from "effect"
+import { SqlClient } from "effect/sql"
 import type { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DurablePostgres } from "effect-switchyard/durable/postgres"
@@ -41,8 +43,11 @@ export interface Workload<Order = any> {
   ) => ReadonlyArray<Durable.Schedule<ReturnType<Workload["workflows"]>[number]>>
   /** What customer number `n` does, to the end. Its calls may fail as any other statement does. */
   readonly customer: (n: number, chance: Chance, release: Release) => Client<Order>
-  /** Fails while anything is amiss after the roll back. Once it has passed, one worker gets the second release again. */
-  readonly checkRolledBack?: Client<unknown>
+  /**
+   * Fails while anything is amiss after the roll back. Once it has passed, one worker gets the second release again.
+   * `inDoubt` are the runs that a killed worker had, which may have begun though their histories are empty.
+   */
+  readonly checkRolledBack?: (inDoubt: ReadonlySet<string>) => Client<unknown>
   /** Fails if anything is amiss once every run has settled. It gives a line that sums the day up. */
   readonly check: (orders: ReadonlyArray<Order>, ledger: string) => Client<string>
 }
@@ -89,6 +94,16 @@ const runsAtOn = Effect.fnUntraced(function* (url: string) {
     )
   return runsAt
 })
+
+const runsInDoubt = (db: string) =>
+  SqlClient.SqlClient.use(
+    (sql) => sql<{ readonly id: string }>`SELECT id FROM switchyard_runs WHERE in_doubt = 1`
+  ).pipe(
+    Effect.map((rows) => new Set(rows.map(({ id }) => id))),
+    Effect.provide(
+      db.startsWith("postgres:") ? PgClient.layer({ url: Redacted.make(db) }) : SqliteClient.layer({ filename: db })
+    )
+  )
 
 /** Keeps one worker going. It is a fault if the worker ends by itself. */
 const startSeat = Effect.fnUntraced(function* (job: Omit<Job, "port" | "release">, runsAt: RunsAt | undefined) {
@@ -195,7 +210,8 @@ const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db
   return yield* Effect.gen(function* () {
     if (workload.checkRolledBack) {
       const patiently = Schedule.upTo(Schedule.spaced(200), { duration: timeToSettle })
-      yield* Effect.retry(Effect.catchDefect(workload.checkRolledBack, Effect.fail), patiently)
+      const checked = Effect.flatMap(runsInDoubt(db), workload.checkRolledBack)
+      yield* Effect.retry(Effect.catchDefect(checked, Effect.fail), patiently)
       yield* seats[0]!.deploy(2, "SIGTERM")
     }
     for (const { name } of yield* Durable.schedules) yield* Durable.pauseSchedule(name)

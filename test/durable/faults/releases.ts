@@ -68,13 +68,13 @@ const customer: Workload<Order>["customer"] = Effect.fnUntraced(function* (n, ch
 })
 
 // Only a run of version 2 that had begun may be in the way of one of version 1.
-const checkRolledBack = Effect.gen(function* () {
+const checkRolledBack = Effect.fnUntraced(function* (inDoubt: ReadonlySet<string>) {
   const left = yield* Durable.list({ workflow: "Post", settled: false, limit: 10_000 })
   const stranded = left.filter(({ version }) => version === 2)
   ok(stranded.length > 0, "The roll back must strand some runs")
   for (const { hold, id } of stranded) ok(hold?.reason === "Definition", `The run ${id} of version 2 must be on hold`)
   const begun = yield* Effect.filter(stranded, ({ id, status }) =>
-    Effect.map(Durable.history(id), ({ entries }) => status === "waiting" && entries.length > 0)
+    Effect.map(Durable.history(id), ({ entries }) => status === "waiting" && (entries.length > 0 || inDoubt.has(id)))
   )
   for (const { id, queued, tags } of left.filter(({ version }) => version === 1)) {
     const isBehind = begun.length >= limit || begun.some((run) => run.tags!.account === tags!.account)
