@@ -54,6 +54,35 @@ describe.concurrent.each(kinds)("an outbox on $name", (kind) => {
     }
   )
 
+  it("keeps its order while no live runner has its version", async ({ expect }) => {
+    const db = await kind.create()
+    const published: Array<string> = []
+    let tries = 0
+    const [v1, v2] = [1, 2].map((version) =>
+      Workflow.make<Event>("Account", { version, concurrency: perAccount(1) }).afterSuccess(
+        "publish",
+        ({ event }) => (++tries === 1 ? Effect.fail("busy") : Effect.sync(() => void published.push(event))),
+        { retry: { attempts: 2, schedule: Schedule.spaced(1200) } }
+      )
+    )
+    const marker = Workflow.make("Marker", { concurrency: { limit: 1 } })
+    await withClient(db, function* () {
+      const newer = yield* startRunner(db, { workflows: [v2!] })
+      const id = yield* Durable.start(v2!, { account: "a", event: "opened" })
+      yield* Effect.all([until(() => tries > 0), newer.stop])
+      const next = yield* Durable.start(v1!, { account: "a", event: "closed" })
+      const older = yield* startRunner(db, { workflows: [v1!, marker] })
+      yield* Effect.all([
+        until(Effect.map(found(id), ({ onHold }) => onHold)),
+        Durable.run(marker, undefined),
+        older.stop
+      ])
+      expect(yield* found(next)).toMatchObject({ queued: "limit" })
+      yield* Effect.all([startRunner(db, { workflows: [v1!, v2!] }), until(() => published.length === 2)])
+      expect(published).toEqual(["opened", "closed"])
+    })
+  })
+
   it("counts against its own key alone, and gives way when it is held or only detached work is left", async ({
     expect
   }) => {

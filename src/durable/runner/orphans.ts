@@ -11,7 +11,7 @@ import type { Workplace } from "./workplace.ts"
 
 // A run that is queued behind held runs says only that it is queued, so the warning has to tell.
 const onPermits = (held: ReadonlyArray<Held>): string => {
-  const count = held.filter(({ ended_at, stage }) => stage === Stage.admitted && ended_at === null).length
+  const count = held.filter(({ stage }) => stage === Stage.admitted).length
   if (count === 0) return ""
   const subject = count === 1 ? "One had begun, and keeps its" : `${count} had begun, and keep their`
   return `. ${subject} permits under concurrency meanwhile, which runs of other versions may be waiting for`

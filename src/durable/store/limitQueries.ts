@@ -104,7 +104,9 @@ export const limitQueries = (database: Database): LimitQueries => {
   const findTurns: LimitQueries["findTurns"] = (all, { live, withoutOutbox }, now) => {
     type Found = Moved & Pick<RunRow, "stage" | "ended_at">
     const columns = sql.literal("seq, concurrency_key, stage, ended_at")
-    const mayBeInOutbox = sql`state = 'succeeded' AND done = 0 AND hold_reason IS NULL AND NOT (${isOf(withoutOutbox)})`
+    // A run that only lacks a runner that can replay it goes on by itself, so a roll must not let later runs pass it.
+    const mayBeInOutbox = sql`state = 'succeeded' AND done = 0
+      AND coalesce(hold_reason, 'Definition') IN ('Definition', 'Unreadable') AND NOT (${isOf(withoutOutbox)})`
     const statements = all.map((limits) => {
       const { workflow } = limits
       return sql<Found>`

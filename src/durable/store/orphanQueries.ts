@@ -12,7 +12,7 @@ export interface Orphan extends Moved {
 }
 
 /** A run that has been put on hold. */
-export type Held = Pick<RunRow, "id" | "stage" | "ended_at">
+export type Held = Pick<RunRow, "id" | "stage">
 
 /** The queries. */
 export interface OrphanQueries {
@@ -57,7 +57,7 @@ export const orphanQueries = (database: Database): OrphanQueries => {
           sql<Held>`UPDATE ${runs} SET hold_reason = 'Definition', hold = ${hold}, held_by = ${by},
             due_at = NULL, waiting_for = NULL, epoch = epoch + 1,
             state = CASE WHEN ended_at IS NULL THEN 'waiting' ELSE state END
-            WHERE seq IN (${holdable}) RETURNING id, stage, ended_at`
+            WHERE seq IN (${holdable}) RETURNING id, stage`
         ]),
         ([rows]) => rows
       )

@@ -73,8 +73,8 @@ const checkRolledBack = Effect.fnUntraced(function* (inDoubt: ReadonlySet<string
   const stranded = left.filter(({ version }) => version === 2)
   ok(stranded.length > 0, "The roll back must strand some runs")
   for (const { hold, id } of stranded) ok(hold?.reason === "Definition", `The run ${id} of version 2 must be on hold`)
-  const begun = yield* Effect.filter(stranded, ({ id, status }) =>
-    Effect.map(Durable.history(id), ({ entries }) => status === "waiting" && (entries.length > 0 || inDoubt.has(id)))
+  const begun = yield* Effect.filter(stranded, ({ id }) =>
+    Effect.map(Durable.history(id), ({ entries }) => entries.length > 0 || inDoubt.has(id))
   )
   for (const { id, queued, tags } of left.filter(({ version }) => version === 1)) {
     const isBehind = begun.length >= limit || begun.some((run) => run.tags!.account === tags!.account)
