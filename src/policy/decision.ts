@@ -2,17 +2,11 @@
 import * as Context from "effect/Context"
 import type { Fiber } from "effect/Fiber"
 import type * as Result from "effect/Result"
-import type { Place, RunIdentity, Slot } from "../workflow/front.ts"
+import type { Place, RunIdentity, Slot, TableDecision } from "../workflow/front.ts"
 import { CurrentLine, placeOn } from "../workflow/policyFront.ts"
 
 /** Which rows of which version of a table decided a case. */
-export interface Decision {
-  readonly table: string
-  /** The digest of the table's rules at the time. */
-  readonly digest: string
-  /** As the spreadsheet numbers them. It is empty if no row matched. */
-  readonly rows: ReadonlyArray<number>
-}
+export interface Decision extends TableDecision {}
 
 /** A decision with its answer. */
 export interface Ruling {
@@ -54,8 +48,10 @@ export const listen = (run: Heard, listener: Listener): void => {
 /** Tells the run that a fiber is in of a table's ruling. */
 export const announce = (fiber: Fiber<unknown, unknown>, ruling: Ruling): void => {
   const line = Context.getOrUndefined(fiber.context, CurrentLine)
-  const run: Heard | undefined = line?.run
-  run?.onRuling?.(placeOn(line!), ruling)
+  if (line?.run.seam === undefined) return
+  const [run, place] = [line.run as Heard, placeOn(line)]
+  run.onRuling?.(place, ruling)
+  line.run.seam.journal?.ruled(place, ruling.decision)
 }
 
 /** A decision on one line, such as `Pricing 3fa9c2d1 row 7`. */

@@ -10,7 +10,7 @@ import {
   segmentsOf,
   spell
 } from "../workflow/front.ts"
-import { isHook, type Kind, type Status } from "./entry.ts"
+import { type Entry, isHook, type Kind, type Status } from "./entry.ts"
 import type { Variant } from "./kinds.ts"
 import type { StoredDetails } from "./storedDetails.ts"
 
@@ -27,7 +27,7 @@ export interface RecordedCall {
   /** These two are `undefined` for a call that has not ended. Of the values, only what a gate said is read. */
   readonly end: number | undefined
   readonly outcome: Exit.Exit<unknown, unknown> | undefined
-  readonly details?: { readonly [K in keyof StoredDetails]?: StoredDetails[K] | undefined }
+  readonly details?: { readonly [K in keyof StoredDetails | "decision"]?: Entry[K] | undefined }
 }
 
 /** What the run's definition says of one of its parts. */

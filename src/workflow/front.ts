@@ -59,6 +59,7 @@ export {
   type OutboxStep,
   type Role,
   type Seam,
+  type TableDecision,
   type Watch
 } from "./run/seam.ts"
 export { insideTransaction, Transaction } from "./run/transaction.ts"

@@ -40,7 +40,7 @@ const recorded = (
       entry._tag === "Missed"
         ? Exit.fail(new SignalTimeout({ workflow, path, signal: entry.signal }))
         : exitOf({ cause: causeOf(entry), value: valueOf(entry) })
-    return [{ ...begun, end: entry.end, outcome }]
+    return [{ ...begun, details: { ...details, decision: entry.ruled }, end: entry.end, outcome }]
   })
 }
 

@@ -3,7 +3,7 @@
  * are encoded and decoded here and nowhere else, and their spelling is part of the stored format.
  */
 import type { Json } from "effect/Schema"
-import { type Call, type Decision, keyOf, type Kind, type Role } from "../../workflow/front.ts"
+import { type Call, type Decision, keyOf, type Kind, type Role, type TableDecision } from "../../workflow/front.ts"
 import type { JournalRow } from "../store/rows.ts"
 
 /** One reason of a stored cause. */
@@ -62,8 +62,15 @@ export type Result =
   /** A step has a child: a new one, the one that it had before a repair, or one that it found by its key. */
   | { readonly _tag: "Started"; readonly link: "new" | "again" | "joined" }
 
-/** A result with its times, in milliseconds since the epoch. `child` is the run that a child step waited for. */
-export type Entry = Result & { readonly start: number; readonly end: number; readonly child?: string | undefined }
+/** A result with its times, in milliseconds since the epoch. */
+export type Entry = Result & {
+  readonly start: number
+  readonly end: number
+  /** The run that a child step waited for. */
+  readonly child?: string | undefined
+  /** The rows that decided, if the call asked a decision table. */
+  readonly ruled?: TableDecision | undefined
+}
 
 /** A call that began, and is not known to have ended. */
 export interface Began {
@@ -157,6 +164,7 @@ interface StoredEntry {
   readonly unkept?: Reasons
   readonly child?: string | undefined
   readonly digests?: ReadonlyArray<string> | undefined
+  readonly ruled?: TableDecision | undefined
   readonly skipped?: true
   readonly stands?: number
   readonly unknown?: true
@@ -193,7 +201,13 @@ const fieldsOf = (result: Result): Omit<StoredEntry, "start" | "end"> => {
 
 /** The text of an entry. */
 export const encodeEntry = (entry: Entry): string =>
-  JSON.stringify({ start: entry.start, end: entry.end, ...fieldsOf(entry), child: entry.child } satisfies StoredEntry)
+  JSON.stringify({
+    start: entry.start,
+    end: entry.end,
+    ...fieldsOf(entry),
+    child: entry.child,
+    ruled: entry.ruled
+  } satisfies StoredEntry)
 
 const resultOf = (name: Name, stored: StoredEntry): Result => {
   const { cause, digests, event, missed, signal, stands, unkept, value } = stored
@@ -213,7 +227,8 @@ const resultOf = (name: Name, stored: StoredEntry): Result => {
 /** Reads the text of an entry. */
 export const decodeEntry = (name: Name, text: string): Entry => {
   const stored = JSON.parse(text) as StoredEntry
-  return Object.assign(resultOf(name, stored), { start: stored.start, end: stored.end, child: stored.child })
+  const { child, end, ruled, start } = stored
+  return Object.assign(resultOf(name, stored), { start, end, child, ruled })
 }
 
 /** Reads a row of the store. */

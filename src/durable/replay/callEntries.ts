@@ -118,8 +118,9 @@ export const endMade = (
 
   const end = session.now()
   const given = Exit.isSuccess(exit) ? exit.value : undefined
+  const ruled = session.takeRuling(call.place)
   const textOf = (outcome: Outcome): string =>
-    encodeEntry({ ...resultOf(state, row, outcome, given), start, end, child })
+    encodeEntry({ ...resultOf(state, row, outcome, given), start, end, child, ruled })
   const standIn = (why: string): Effect.Effect<string> => Effect.map(refuseCall(coding, call, exit, why), textOf)
   const stored = Effect.flatMap(encodeCall(coding, call, exit), (outcome) => {
     const text = textOf(outcome)

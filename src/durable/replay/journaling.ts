@@ -156,6 +156,7 @@ export const journaling = (state: PassState): Journaling => {
       beginRollback: (cause) => rollback.begin(cause),
       afterSuccess: (steps) => outbox.keep(steps),
       transact: (code) => Effect.flatMap(CurrentTransactionCall, (call) => call!.commit(code)),
+      ruled: (place, decision) => session.noteRuling(place, decision),
       isPause: (cause) => defects?.holdsFor(cause) === true || session.isPause(cause)
     }
   }

@@ -12,6 +12,7 @@ import * as Effect from "effect/Effect"
 import type * as Fiber from "effect/Fiber"
 import * as Latch from "effect/Latch"
 import type { Task } from "../../base/task.ts"
+import type { Place, TableDecision } from "../../workflow/front.ts"
 import { stopped } from "./causes.ts"
 import type { Limits } from "../options.ts"
 import type { State } from "../store/rows.ts"
@@ -90,6 +91,8 @@ export class Session {
   /** Each signal and each child has a latch of its own, so that an event wakes only what waits for it. */
   private readonly news = { signal: new Map<string, Latch.Latch>(), child: new Map<string, Latch.Latch>() }
   private working = 0
+  /** What a table has decided in each call whose entry is still to be made. */
+  private rulings: WeakMap<Place, TableDecision> | undefined
 
   constructor(host: Host, inDoubt: boolean) {
     this.host = host
@@ -114,6 +117,19 @@ export class Session {
   isPause(cause: Cause.Cause<unknown>): boolean {
     const isAtEnd = cause.reasons.some((reason) => reason._tag === "Interrupt" && reason.fiberId === endOfJournal)
     return isAtEnd || (this.isPaused && Cause.hasInterrupts(cause))
+  }
+
+  /** Keeps a table's decision for the entry of the call at a place. */
+  noteRuling(place: Place, decision: TableDecision): void {
+    this.rulings ??= new WeakMap()
+    this.rulings.set(place, decision)
+  }
+
+  /** Gives that decision once, since the call's next attempt and its fallback have the same place. */
+  takeRuling(place: Place): TableDecision | undefined {
+    const decision = this.rulings?.get(place)
+    this.rulings?.delete(place)
+    return decision
   }
 
   /** Whether every fiber of the pass has ended. */

@@ -34,7 +34,7 @@ export class TransactionCall {
     const { call, coding, session, start } = this
     return Effect.flatMap(encodeCall(coding, call, Exit.succeed(value)), (outcome) => {
       if (outcome._tag !== "Succeeded") return Effect.failCause(decodeCause(outcome.cause))
-      const text = encodeEntry({ ...outcome, start, end: session.now() })
+      const text = encodeEntry({ ...outcome, start, end: session.now(), ruled: session.takeRuling(call.place) })
       const { journal, limits } = session.host
       const problem = outcome.value === undefined ? undefined : sizeProblem(limits, byteLength(text), journal.bytes)
       return problem === undefined ? Effect.succeed(text) : Effect.die(unstorable(call.place, problem))

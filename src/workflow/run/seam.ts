@@ -79,6 +79,15 @@ export type Decision =
   /** When an attempt failed, and how long to wait before the next. */
   | { readonly _tag: "RetryTime" | "RetryDelay"; readonly key: string; readonly attempt: number }
 
+/** Which rows of which version of a decision table decided a case. */
+export interface TableDecision {
+  readonly table: string
+  /** The digest of the table's rules at the time. */
+  readonly digest: string
+  /** As the spreadsheet numbers them. It is empty if no row matched. */
+  readonly rows: ReadonlyArray<number>
+}
+
 /** What the interpreter leaves to a durable run, because doing it in memory would not replay the same way. */
 export interface Journal {
   /** Gives the value first offered for a decision. */
@@ -97,6 +106,8 @@ export interface Journal {
   readonly afterSuccess: (steps: ReadonlyArray<OutboxStep>) => Task
   /** Runs the code of the current call in a transaction, which commits together with the call's record. */
   readonly transact: (code: Task) => Task
+  /** Notes which rows of a table have decided the current call, to be stored with it. */
+  readonly ruled: (place: Place, decision: TableDecision) => void
   /** Whether this cause only sets the run aside (a suspension or a shutdown). Nothing is then undone or finalized. */
   readonly isPause: (cause: Cause.Cause<unknown>) => boolean
 }
