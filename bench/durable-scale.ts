@@ -4,11 +4,14 @@
  */
 import { Effect, ManagedRuntime, Schedule, Schema } from "effect"
 import { Durable } from "../dist/durable/index.js"
+import { DurablePostgres } from "../dist/durable/postgres.js"
+import { DurableSqlite } from "../dist/durable/sqlite.js"
 import { Signal, Workflow } from "../dist/index.js"
 import { type Backlog, drain, type Drained, queueUp } from "./durable-backlog.ts"
 import { type Kind, runParts, scaled } from "./durable-databases.ts"
-import { fiveSteps, runnerOn } from "./durable-engines.ts"
+import { fiveSteps, isUrl, libraryOf, runnerOn, switchyard } from "./durable-engines.ts"
 import { awaited, compare, figure, median, spreadOf, target } from "./measure.ts"
+import { buildRelease, latestRelease } from "./released.ts"
 
 const count = (n: number): string => n.toLocaleString("en")
 
@@ -82,6 +85,25 @@ const copyRun = async ({ name, query }: Kind, db: string, copies: number): Promi
   // As the server would have done while the runs came.
   await query(db, "VACUUM ANALYZE")
   await query(db, "CHECKPOINT")
+}
+
+const upgrade = async (kind: Kind): Promise<void> => {
+  const released = await libraryOf(buildRelease())
+  const [size, rounds] = [scaled(20_000), 3]
+  console.log(
+    `\nUpgrading ${count(size)} and ${count(10 * size)} runs of ${latestRelease} on ${kind.name}: medians of ${rounds}`
+  )
+  const { growth, large, small } = await pairs(size, rounds, async (runs) => {
+    const db = await kind.empty()
+    const old = await switchyard(db, released)
+    await old.run(0).finally(old.close)
+    await copyRun(kind, db, runs - 1)
+    const began = performance.now()
+    await Effect.runPromise(isUrl(db) ? DurablePostgres.migrate({ url: db }) : DurableSqlite.migrate({ filename: db }))
+    return performance.now() - began
+  })
+  console.log(`  milliseconds: ${figure(small(Number))} and ${figure(large(Number))}`)
+  target("time for ten times as many", growth(Number), { atMost: 2 })
 }
 
 const stored = async (kind: Kind): Promise<void> => {
@@ -169,6 +191,7 @@ await runParts({
   backlog: drains("runs", scaled(10_000)),
   parents: drains("parents", scaled(1000)),
   stored,
+  upgrade,
   value: grows("bytes in a request and a patch", scaled(1_700_000), (size) =>
     Durable.run(sized, { text: "x".repeat(size) })
   ),

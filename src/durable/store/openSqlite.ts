@@ -47,14 +47,23 @@ const prepareAs = (database: Database, role: Role): Effect.Effect<void, SqlError
   return prepare(database, (migration) => Effect.scoped(Effect.andThen(locked, migration)))
 }
 
+const ownSettings = [
+  // Every commit reaches the disk itself before it counts.
+  "synchronous = FULL",
+  "fullfsync = ON",
+  "busy_timeout = 0",
+  // Ids and keys fall all over their indexes. A longer log copies such a page to the file once for several changes.
+  "wal_autocheckpoint = 4000",
+  "cache_size = -16000"
+]
+
 /** Opens a file on a connection of our own. */
 export const openFile: (filename: string, label: string, role: Role) => Opened = Effect.fnUntraced(
   function* (filename, label, role) {
     const missing = new StoreError({ reason: "Missing", message: `There are no durable runs in ${label}` })
     if (role === "reader" && !existsSync(filename)) return yield* missing
     const sql = yield* connect({ filename })
-    // Every commit reaches the disk itself before it counts.
-    yield* Effect.all([sql`PRAGMA synchronous = FULL`, sql`PRAGMA fullfsync = ON`, sql`PRAGMA busy_timeout = 0`])
+    yield* Effect.forEach(ownSettings, (setting) => sql.unsafe(`PRAGMA ${setting}`))
     const database = sqliteDatabase(sql, label)
     if (role === "reader" && (yield* storedFormat(database)) === undefined) return yield* missing
     yield* prepareAs(database, role)

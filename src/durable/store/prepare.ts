@@ -81,6 +81,11 @@ const layOut = Effect.fnUntraced(function* (database: Database, stored: number |
   yield* sql`DROP TABLE IF EXISTS ${table("runner_migrations")}`.unprepared
 })
 
+// Whatever the statistics say, an addition that reads a few runs must not scan the rest, or their journals.
+const byIndexesOnly = ({ sql }: Database): Query<unknown> =>
+  sql`SELECT set_config(name, 'off', true)
+    FROM unnest(ARRAY['enable_seqscan', 'enable_hashjoin', 'enable_mergejoin', 'jit']) AS name`.unprepared
+
 const upgrade = Effect.fnUntraced(function* (database: Database) {
   const { dialect, sql, table } = database
   // Processes that start together take turns, those of earlier formats too. SQLite has one writer anyway.
@@ -92,6 +97,7 @@ const upgrade = Effect.fnUntraced(function* (database: Database) {
   if (stored?.format !== format) yield* layOut(database, stored?.format)
   const had = stored?.additions ?? []
   const missing = additions.filter(({ name }) => !had.includes(name))
+  if (dialect === "postgres") yield* byIndexesOnly(database)
   for (const { apply } of missing) yield* apply(database)
   if (stored?.format === 1) yield* deriveColumns(database)
   if (grants !== undefined) yield* extendGrants(database, grants)
