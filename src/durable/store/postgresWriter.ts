@@ -15,7 +15,9 @@ type JsonRows = { readonly json: string; readonly text: Fragment }
 /** The fences of all the writes of one owner for one run. `k` is its place in the batch, by which its rows name it. */
 interface Claim extends Omit<Fence, "entries" | "event">, Partial<EventMark> {
   readonly k: number
-  readonly entries: Array<number>
+  /** One of their entries, and the rest. Most have one, which costs the server much less alone than in an array. */
+  n?: number
+  others?: Array<number>
 }
 
 /** A batch of writes as its statement takes it. */
@@ -45,20 +47,23 @@ const newFields = Object.keys(newRunColumns).join(", ")
 // One statement may change a row only once. The later change stands, and an entry beats the row that says it began.
 const merge = (writes: ReadonlyArray<Write>): Merged => {
   const claims = new Map<string, Claim>()
-  const rows = new Map<string, JournalRow & { readonly k: number }>()
+  const rows = new Map<string, JournalRow & Pick<Claim, "k" | "run">>()
   const changes = new Map<number, object>()
   const places = writes.map(({ change, fence, rows: own }) => {
     const { entries, epoch, event, id, owner, run } = fence
     const name = `${id}/${run}/${epoch}`
-    const claim = claims.get(name) ?? { k: claims.size, run, id, epoch, owner, entries: [] }
+    const claim: Claim = claims.get(name) ?? { k: claims.size, run, id, epoch, owner }
     const { k } = claim
-    for (const n of entries) if (!claim.entries.includes(n)) claim.entries.push(n)
+    for (const n of entries) {
+      claim.n ??= n
+      if (n !== claim.n && !claim.others?.includes(n)) (claim.others ??= []).push(n)
+    }
     claims.set(name, event === undefined ? claim : { ...claim, ...event })
     for (const row of own) {
       const key = `${k}/${row.n}`
-      if (row.entry !== null || !rows.has(key)) rows.set(key, { k, ...row })
+      if (row.entry !== null || !rows.has(key)) rows.set(key, { k, run, ...row })
     }
-    if (change !== undefined) changes.set(k, { k, ...change })
+    if (change !== undefined) changes.set(k, { k, run, ...change })
     return k
   })
   return { claims: [...claims.values()], places, rows: [...rows.values()], changes: [...changes.values()] }
@@ -71,6 +76,8 @@ export const postgresWriter = (database: Database): Writer => {
   const [runs, journal] = [table("runs"), table("journal")]
   const flushed = sql.literal(`${flushedCommit} AS flushed`)
   const nothing = sql.literal("")
+  // `IS TRUE` makes it a look-up in a hash, and no join.
+  const isLocked = sql.literal("(k IN (SELECT k FROM locked)) IS TRUE")
   let newestRun = 0
   let rowsWritten = 0
 
@@ -144,17 +151,20 @@ export const postgresWriter = (database: Database): Writer => {
     return given.map(({ id }) => seqOf.get(id) ?? (later._tag === "Success" ? later.success.get(id) : undefined))
   })
 
-  // The runs for which `isIntact` holds. Each subquery gives a value, so that no plan can make a join of it.
-  const intactRuns = (claims: ReadonlyArray<Claim>): Fragment => {
+  // The claims for which `isIntact` holds. Each is looked up by itself: a planner takes so many conditions to leave one
+  // row, and would join a batch to the runs by comparing every pair.
+  const intact = (claims: ReadonlyArray<Claim>, lock: string): Fragment => {
+    const hasOthers = sql`AND (f.others IS NULL OR cardinality(f.others) = (
+      SELECT count(entry) FROM ${journal} WHERE run = f.run AND n = ANY(f.others)))`
     const hasEvent = sql`AND (f.number IS NULL OR f.start = (
       SELECT substr(entry, 1, length(f.start)) FROM ${table("events")} WHERE run = f.run AND number = f.number))`
-    return sql`SELECT f.k, f.run FROM ${runs} AS r
-      JOIN json_to_recordset(${JSON.stringify(claims)}::json)
-        AS f (k int, run bigint, id text, epoch int, owner text, entries int[], number int, start text)
-      ON r.seq = f.run AND (r.id = f.id AND r.epoch = f.epoch AND r.owner = f.owner) IS TRUE
-      WHERE ${isAmong(claims)}
-      AND cardinality(f.entries) = (SELECT count(entry) FROM ${journal} WHERE run = f.run AND n = ANY(f.entries))
-      ${claims.some(({ number }) => number !== undefined) ? hasEvent : nothing}`
+    return sql`SELECT k FROM json_to_recordset(${JSON.stringify(claims)}::json)
+        AS f (k int, run bigint, id text, epoch int, owner text, n int, others int[], number int, start text)
+      WHERE (f.n IS NULL OR (SELECT entry IS NOT NULL FROM ${journal} WHERE run = f.run AND n = f.n))
+      ${claims.some(({ others }) => others !== undefined) ? hasOthers : nothing}
+      ${claims.some(({ number }) => number !== undefined) ? hasEvent : nothing}
+      AND (SELECT true FROM ${runs}
+        WHERE seq = f.run AND (id = f.id AND epoch = f.epoch AND owner = f.owner) IS TRUE ${sql.literal(lock)})`
   }
 
   // The lock on a run's row keeps a takeover from coming between the check of its fence and the commit. A row that is
@@ -167,17 +177,16 @@ export const postgresWriter = (database: Database): Writer => {
     const addRows = sql`, added AS (
       INSERT INTO ${journal} AS j (run, n, name, began_at, entry)
       SELECT run, n, name, began, ${entry}
-      FROM json_to_recordset(${json}::json) AS e (k int, n int, name text, began float8, entry text)
-      JOIN locked USING (k)
+      FROM json_to_recordset(${json}::json) AS e (k int, run bigint, n int, name text, began float8, entry text)
+      WHERE ${isLocked}
       ${sql.literal(onJournalConflict)})`
     const changeRuns = sql`, changed AS (
       UPDATE ${runs} AS r SET ${sql.literal(changeAssignments)}
-      FROM json_to_recordset(${JSON.stringify(changes)}::json) AS c (k int, ${sql.literal(changeRecord)})
-      JOIN locked USING (k)
-      WHERE r.seq = locked.run AND ${isAmong(claims)})`
+      FROM json_to_recordset(${JSON.stringify(changes)}::json) AS c (k int, run bigint, ${sql.literal(changeRecord)})
+      WHERE r.seq = c.run AND ${isLocked} AND ${isAmong(claims)})`
     const growth = Math.floor((newestRun + rowsWritten) / replanEvery)
     const statement = sql<Pick<Claim, "k">>`
-      WITH locked AS (${intactRuns(claims)} FOR NO KEY UPDATE OF r SKIP LOCKED)
+      WITH locked AS (${intact(claims, "FOR NO KEY UPDATE SKIP LOCKED")})
       ${rows.length === 0 ? nothing : addRows}
       ${changes.length === 0 ? nothing : changeRuns}
       SELECT k, ${flushed} FROM locked ${sql.literal(`/* ${growth} */`)}`
@@ -189,8 +198,8 @@ export const postgresWriter = (database: Database): Writer => {
     const stored = new Set((yield* writeOwned(merged, bytes)).map(({ k }) => k))
     const others = merged.claims.filter(({ k }) => !stored.has(k))
     if (others.length === 0) return writes.map((): Written => "Stored")
-    const [intact] = yield* read([sql<Pick<Claim, "k">>`${intactRuns(others)}`])
-    const locked = new Set(intact.map(({ k }) => k))
+    const [held] = yield* read([sql<Pick<Claim, "k">>`${intact(others, "")}`])
+    const locked = new Set(held.map(({ k }) => k))
     return merged.places.map((k): Written => {
       if (stored.has(k)) return "Stored"
       return locked.has(k) ? "Locked" : "Lost"
