@@ -32,14 +32,15 @@ describe.concurrent.each(kinds)("a full disk on $name", (kind) => {
   const debit = note(large)
 
   test.for([
-    ["a transaction step", debit],
-    ["one that gives the error another name", Effect.mapError(debit, () => "declined")],
-    ["one that ignores the error", Effect.ignore(debit)]
-  ] as const)("pauses %s", async ([, step]) => {
+    ["a transaction step", debit, {}],
+    ["one whose timeout is shorter than the trouble", debit, { timeout: 300 }],
+    ["one that gives the error another name", Effect.mapError(debit, () => "declined"), {}],
+    ["one that ignores the error", Effect.ignore(debit), {}]
+  ] as const)("pauses %s", async ([, step, options]) => {
     const mayGoOn = Latch.makeUnsafe()
     const workflow = Workflow.make("Pay")
       .step("prepare", () => mayGoOn.await)
-      .step("debit", () => step as Effect.Effect<void, unknown, SqlClient.SqlClient>, { transaction: true })
+      .step("debit", () => step as Effect.Effect<void, unknown, SqlClient.SqlClient>, { transaction: true, ...options })
     await beside(await kind.create(), [workflow], (logs) =>
       Effect.gen(function* () {
         yield* createNotes
@@ -48,7 +49,7 @@ describe.concurrent.each(kinds)("a full disk on $name", (kind) => {
         yield* until(() =>
           logs.some((line) => /could not store the transaction of "debit".*(disk is |disk_)full/.test(line))
         )
-        yield* Effect.sleep(500)
+        yield* Effect.sleep(700)
         yield* disks[kind.name].free
         yield* Durable.result(workflow, id)
         expect(yield* notes).toEqual([large])

@@ -24,6 +24,7 @@ import {
 } from "../journal/rows.ts"
 import { decodeCause, encodeCause, stopped } from "./causes.ts"
 import { digestsOf, type Items } from "./items.ts"
+import { mayKeep } from "./lastStep.ts"
 import type { PassState } from "./passState.ts"
 import { encodeCall, refuseCall } from "./results.ts"
 import { byteLength, sizeProblem } from "./sizes.ts"
@@ -124,10 +125,14 @@ export const endMade = (
   const standIn = (why: string): Effect.Effect<string> => Effect.map(refuseCall(coding, call, exit, why), textOf)
   const stored = Effect.flatMap(encodeCall(coding, call, exit), (outcome) => {
     const text = textOf(outcome)
-    if (outcome._tag !== "Succeeded" || outcome.value === undefined) return session.store(row, text)
-    const tooLarge = sizeProblem(coding.limits, byteLength(text), session.host.journal.bytes)
-    if (tooLarge === undefined) return session.store(row, text, standIn)
-    return Effect.flatMap(standIn(tooLarge), (small) => session.store(row, small))
+    if (outcome._tag !== "Succeeded") return session.store(row, text)
+    const { host } = session
+    const hasValue = outcome.value !== undefined
+    const tooLarge = hasValue ? sizeProblem(coding.limits, byteLength(text), host.journal.bytes) : undefined
+    if (tooLarge !== undefined) return Effect.flatMap(standIn(tooLarge), (small) => session.store(row, small))
+    const ifRefused = hasValue ? standIn : undefined
+    const isKept = mayKeep(state, call, text) && host.keep?.(row.id, text, ifRefused)
+    return isKept ? Effect.succeed(host.journal.add(row, text)) : session.store(row, text, ifRefused)
   })
   return Effect.flatMap(stored, (entry) => endAs(state, call, entry, given))
 }

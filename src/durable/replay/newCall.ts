@@ -40,6 +40,9 @@ const stoppedResult = (
   return isStopped(stops) ? { _tag: inDoubt ? "Failed" : "Skipped", cause: interrupted } : undefined
 }
 
+const hasTimedOut = (exit: Exit.Exit<unknown, unknown>): boolean =>
+  Exit.isFailure(exit) && Cause.isTimeoutError(Cause.squash(exit.cause))
+
 /** Makes a call, stores how it ended, and ends so. With `isLast`, the run's outcome is the record of its success. */
 export const makeCall = (
   state: PassState,
@@ -62,6 +65,10 @@ export const makeCall = (
     const context = transaction ? Context.add(services, CurrentTransactionCall, transaction) : services
     return Effect.flatMap(stoppable(session, context, stops, task), (exit) => {
       if (transaction?.entry) return endAs(state, call, transaction.entry)
+      // Trouble with the database pauses a step, and does not use up its `timeout`.
+      if (transaction?.wasPaused && hasTimedOut(exit) && !isStopped(stops)) {
+        return session.isPaused ? session.setAside() : made()
+      }
       if (isLast && Exit.isSuccess(exit) && !host.journal.hasBegun(id)) return exit
       return endMade(state, row, start, exit)
     })

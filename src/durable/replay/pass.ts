@@ -23,6 +23,7 @@ import { DefectHolds } from "./defects.ts"
 import type { Definition } from "./definition.ts"
 import { Frontier } from "./frontier.ts"
 import { journaling } from "./journaling.ts"
+import { afterKeptEntry, endsAtOnce } from "./lastStep.ts"
 import { makeOutbox } from "./outbox.ts"
 import { encodeResult, type Outcome, restoreRequest } from "./outcomes.ts"
 import type { PassState, Reader } from "./passState.ts"
@@ -58,7 +59,11 @@ const plansToRun = new WeakMap<Plan, Plan>()
 const planToRun = (plan: Plan): Plan => {
   if (!plansToRun.has(plan)) {
     const lastPayload = plan.admission ? (item: unknown) => ({ _tag: "Processed", item }) : Effect.succeed
-    plansToRun.set(plan, { ...plan, returning: plan.returning ?? lastPayload, decode: undefined })
+    plansToRun.set(plan, {
+      ...plan,
+      returning: plan.returning ? afterKeptEntry(plan.returning) : lastPayload,
+      decode: undefined
+    })
   }
   return plansToRun.get(plan)!
 }
@@ -142,7 +147,7 @@ const replay = Effect.fnUntraced(function* (state: PassState, id: string, { arou
 
   // With nothing after it, the run's outcome is the only record that its success needs. This is also the last
   // moment for a cancel to take effect.
-  const isLast = plan.finalizers.size === 0 && !definition.outlasts
+  const isLast = endsAtOnce(definition)
   const callResult = (call: Call, task: Task): Task => {
     const isCancelled = session.cancelled.isOpen()
     const direct = Effect.flatMap(task, noteResult)

@@ -43,8 +43,15 @@ export interface Host {
   readonly endCall: (id: string) => void
   /** Gives the text that was stored, or `undefined` if this runner can store no more for the run. */
   readonly store: (id: string, text: string, standIn: StandIn | undefined) => Effect.Effect<string | undefined>
-  /** Commits a call together with its entry, or gives `undefined` if this runner can store no more for the run. */
-  readonly transact: (id: string, call: Task<Done>) => Task<Done | undefined>
+  /** Keeps the entry of the last step to store it with the run's ending, and gives whether it does. */
+  readonly keep?: (id: string, text: string, standIn: StandIn | undefined) => boolean
+  /** Stores a kept entry now. It is interrupted if the session has been aborted by then. */
+  readonly flush?: Effect.Effect<void>
+  /**
+   * Commits a call together with its entry, or gives `undefined` if this runner can store no more for the run.
+   * `onPause` is called if it has to wait for a database that is out of reach, read-only or full.
+   */
+  readonly transact: (id: string, call: Task<Done>, onPause: () => void) => Task<Done | undefined>
   /** Takes in every event that has been posted, unless the session is aborted first. */
   readonly readEvents: Effect.Effect<void>
 }

@@ -14,6 +14,8 @@ import { byteLength, sizeProblem } from "./sizes.ts"
 export class TransactionCall {
   /** Its entry, once that has been committed. Whatever the call then seems to end with, this is what counts. */
   entry: Entry | undefined
+  /** Whether it has had to wait for the database. */
+  wasPaused = false
 
   private readonly session: Session
   private readonly coding: Coding
@@ -45,14 +47,17 @@ export class TransactionCall {
   commit(code: Task): Task {
     const { row, session } = this
     const work = Effect.flatMap(code, (value) => Effect.map(this.entryFor(value), (entry) => ({ value, entry })))
-    return Effect.flatMap(session.host.transact(row.id, work), (done) => {
-      if (done === undefined) {
-        session.abort()
-        return stopped
+    return Effect.flatMap(
+      session.host.transact(row.id, work, () => (this.wasPaused = true)),
+      (done) => {
+        if (done === undefined) {
+          session.abort()
+          return stopped
+        }
+        this.entry = session.host.journal.add(row, done.entry)
+        return Effect.succeed(done.value)
       }
-      this.entry = session.host.journal.add(row, done.entry)
-      return Effect.succeed(done.value)
-    })
+    )
   }
 }
 

@@ -51,8 +51,7 @@ export class OwnedRun {
   private readonly store: Store
   private readonly explain: Explain
   private changing: Semaphore.Semaphore | undefined
-  /** One for the run, as a wide fan-out has thousands of writes that wait for the same lock. */
-  private warnOfLock: ReturnType<typeof makeWarner> | undefined
+  private warner: ReturnType<typeof makeWarner> | undefined
 
   constructor(store: Store, explain: Explain, row: RunRow) {
     this.store = store
@@ -89,6 +88,11 @@ export class OwnedRun {
       })
     })
     return (this.changing ??= Semaphore.makeUnsafe(1)).withPermit(changed)
+  }
+
+  /** Warns at most every ten seconds for the whole run, as a wide fan-out has thousands of calls in the same trouble. */
+  warn(message: () => string): Effect.Effect<void> {
+    return (this.warner ??= makeWarner())(message)
   }
 
   /** Does something for the run, until that works. It gives `undefined` once the answer is unwanted. */
@@ -201,8 +205,7 @@ export class OwnedRun {
           this.isLost ||= result.success === "Lost"
           return result.success
         } else if (waited > briefLock) {
-          this.warnOfLock ??= makeWarner()
-          yield* this.warnOfLock(() => `${waits} Another transaction has locked its row`)
+          yield* this.warn(() => `${waits} Another transaction has locked its row`)
         }
         yield* pauseAfter(failures)
         if (this.isLost || patience.isUnwanted?.()) return "Lost"

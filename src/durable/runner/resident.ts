@@ -8,6 +8,7 @@ import { decodeEvent, stopsIn } from "../journal/events.ts"
 import { RunJournal } from "../journal/runJournal.ts"
 import type { Wait } from "../journal/wait.ts"
 import type { Definition } from "../replay/definition.ts"
+import { CurrentHost } from "../replay/lastStep.ts"
 import { type Ending, pass } from "../replay/pass.ts"
 import { type Left, Session } from "../replay/session.ts"
 import { summarize, undoFailedIn } from "../replay/summary.ts"
@@ -157,7 +158,7 @@ export class Resident {
     return Effect.gen({ self: this }, function* () {
       const { run, workplace } = this
       const host = (this.host = new RunHost(workplace, run, journal, this.ticket))
-      const services = Context.add(workplace.services, Caller, host)
+      const services = Context.add(Context.add(workplace.services, Caller, host), CurrentHost, host)
       for (let passes = 0; ; passes++) {
         const { session } = host
         const end = (ending: Ending): Task =>
@@ -170,9 +171,10 @@ export class Resident {
         const hasNotBegun = this.hasEnded ? journal.live.size === 0 : this.isQueued(journal, session.now())
         const isEarly = hasNotBegun && session.cancelled.isOpen()
         const task = isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end)
+        const flushed = Effect.andThen(task, host.flush)
         const main = session.fork(
           services,
-          Effect.andThen(task, passOnAfterOutbox(workplace, run, definition, session))
+          Effect.andThen(flushed, passOnAfterOutbox(workplace, run, definition, session))
         )
         yield* superviseWaits({ workplace, host, ticket: this.ticket, passes, showWaiting: this.showWaiting(host) })
 
@@ -211,9 +213,9 @@ export class Resident {
       bytes: journal.bytes,
       ...(isSettled && { done: 1, in_doubt: 0, released: 1 })
     }
-    const rows = [{ n: outcomeRow, name: "", began: null, entry: text }]
+    const ending = { n: outcomeRow, name: "", began: null, entry: text }
     const patience = { refusedFor: outcomePatience, isUnwanted: () => session.isAborted }
-    return Effect.flatMap(run.save(rows, change, patience), (saved) => {
+    return Effect.flatMap(host.saveEnding(ending, change, patience), (saved) => {
       if (saved !== "Stored") {
         if (saved !== "Lost") host.refusal = saved.refused
         return Effect.sync(() => session.abort())

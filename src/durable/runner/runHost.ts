@@ -3,13 +3,15 @@ import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
 import type { Limits } from "../options.ts"
+import { stopped } from "../replay/causes.ts"
 import type { Children } from "../replay/childHost.ts"
 import type { RunJournal } from "../journal/runJournal.ts"
 import { type Host, Session, type StandIn } from "../replay/session.ts"
 import type { Change, JournalRow, State } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
 import type { Done } from "../store/stepTransactions.ts"
-import type { OwnedRun, Saved } from "./ownedRun.ts"
+import { KeptEntry } from "./keptEntry.ts"
+import type { OwnedRun, Patience, Saved } from "./ownedRun.ts"
 import type { Ticket } from "./slots.ts"
 import { commitCall } from "./transacting.ts"
 import type { Caller, Workplace } from "./workplace.ts"
@@ -47,6 +49,8 @@ export class RunHost implements Host, Caller {
   /** How many are waiting for a slot. */
   private waitsForSlot = 0
   private isSavingProgress = false
+  private isReadingEvents = false
+  private kept: KeptEntry | undefined
   /** How many of its owners have died since the run last stored an entry, but for those that died during a wait. */
   private deaths: number
   /** The run's row leaves those deaths out, as a step is waiting for another run. */
@@ -192,13 +196,16 @@ export class RunHost implements Host, Caller {
     })
   }
 
-  store(name: string, text: string, standIn: StandIn | undefined): Effect.Effect<string | undefined> {
-    const n = this.journal.numberOf(name)
+  private entryRow(name: string, entry: string): JournalRow {
     // Its call lasts until the entry has been read back. A row that said so would come after the entry, and hide it.
     const call = this.calls.get(name)
     if (call !== undefined) call.hasRow = true
+    return { n: this.journal.numberOf(name), name, began: null, entry }
+  }
+
+  private storeRow(row: JournalRow, standIn: StandIn | undefined): Effect.Effect<string | undefined> {
     const attempt = (entry: string, patience: number, next: StandIn | undefined): Effect.Effect<string | undefined> =>
-      Effect.flatMap(this.saveWithProgress({ n, name, began: null, entry }, patience), (saved) => {
+      Effect.flatMap(this.saveWithProgress({ ...row, entry }, patience), (saved) => {
         if (saved === "Lost") return Effect.undefined
         if (saved === "Stored") {
           this.noteProgress()
@@ -208,16 +215,52 @@ export class RunHost implements Host, Caller {
         this.refusal ??= saved.refused
         return Effect.undefined
       })
-    return attempt(text, entryPatience, standIn)
+    return attempt(row.entry!, entryPatience, standIn)
   }
 
-  transact(name: string, call: Task<Done>): Task<Done | undefined> {
+  store(name: string, text: string, standIn: StandIn | undefined): Effect.Effect<string | undefined> {
+    const row = this.entryRow(name, text)
+    return this.kept ? Effect.andThen(this.flush, this.storeRow(row, standIn)) : this.storeRow(row, standIn)
+  }
+
+  keep(name: string, text: string, standIn: StandIn | undefined): boolean {
+    // A cancel that is on its way is to come before the ending.
+    if (this.isReadingEvents) return false
+    const row = this.entryRow(name, text)
+    // The pass has gone on from the entry. If another took its place, the run is read again from what is stored.
+    const storeAlone = Effect.suspend(() => this.storeRow(row, standIn))
+    this.kept = new KeptEntry(
+      row,
+      Effect.map(storeAlone, (stored) => stored === text || this.session.abort())
+    )
+    return true
+  }
+
+  get flush(): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      if (this.kept === undefined) return Effect.void
+      return Effect.flatMap(this.kept.flush, () => (this.session.isAborted ? stopped : Effect.void))
+    })
+  }
+
+  /** Stores the run's ending, in one commit with a kept entry if the database takes that. */
+  saveEnding(outcome: JournalRow, change: Partial<Change>, patience: Patience): Effect.Effect<Saved> {
+    const { kept, run, session } = this
+    if (kept === undefined) return run.save([outcome], change, patience)
+    const together = kept.storeWith((row) => run.save([row, outcome], change, { ...patience, refusedFor: 0 }))
+    return Effect.flatMap(together, (saved) => {
+      if (saved !== undefined) return Effect.succeed(saved)
+      return session.isAborted ? Effect.succeed("Lost") : run.save([outcome], change, patience)
+    })
+  }
+
+  transact(name: string, call: Task<Done>, onPause: () => void): Task<Done | undefined> {
     const { run, session } = this
     const row = { n: this.journal.numberOf(name), name }
     // A row that says it began would conflict with its entry, in a transaction that keeps to one snapshot.
     this.calls.get(name)!.hasRow = true
     return Effect.tap(
-      commitCall(this.workplace, run, row, call, () => session.isAborted),
+      commitCall(this.workplace, run, row, call, { isUnwanted: () => session.isAborted, onPause }),
       (done) => {
         if (done === undefined) return Effect.void
         this.noteProgress()
@@ -231,15 +274,21 @@ export class RunHost implements Host, Caller {
     return Effect.suspend(() => {
       const seen = this.journal.events.length
       const query = this.run.eventsAfter(seen)
+      this.isReadingEvents = true
       return Effect.map(
         this.run.untilDone("read its events", query, () => this.session.isAborted),
-        (texts) => this.session.noteEvents(this.journal.addEvents(seen, texts ?? []))
+        (texts) => {
+          this.isReadingEvents = false
+          this.session.noteEvents(this.journal.addEvents(seen, texts ?? []))
+        }
       )
     })
   }
 
   /** Stores what can be said of the calls that have lasted long, if there is anything new. */
   noteLongCalls(): Effect.Effect<unknown> | undefined {
+    // A Schema that is slow to encode the result must not keep the last step off the disk.
+    if (this.kept?.isWritten === false) return this.kept.flush
     const isWaitingForRuns = this.waitsForRuns.size > 0
     // Otherwise its calls are still waiting for a slot, and have not begun.
     if (!this.ticket.hasSlot.isOpen() && !isWaitingForRuns) return undefined

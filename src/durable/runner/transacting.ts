@@ -7,7 +7,7 @@ import { decodeName } from "../journal/rows.ts"
 import { codeOf, isConflict, isContention, isDiskTrouble, isRefusal } from "../store/failures.ts"
 import type { CallRow, Done } from "../store/stepTransactions.ts"
 import { describeRun, type OwnedRun } from "./ownedRun.ts"
-import { makeWarner, pauseAfter } from "./retrying.ts"
+import { pauseAfter } from "./retrying.ts"
 import type { Workplace } from "./workplace.ts"
 
 /** How often a call is made before it fails with a deadlock or a serialization failure, or with other trouble. */
@@ -29,11 +29,16 @@ export const commitCall: (
   run: OwnedRun,
   row: CallRow,
   call: Task<Done>,
-  isUnwanted: () => boolean
-) => Task<Done | undefined> = Effect.fnUntraced(function* ({ explain, store }, run, row, call, isUnwanted) {
-  const warn = makeWarner()
+  signs: { readonly isUnwanted: () => boolean; readonly onPause: () => void }
+) => Task<Done | undefined> = Effect.fnUntraced(function* (
+  { explain, store },
+  run,
+  row,
+  call,
+  { isUnwanted, onPause }
+) {
   const warnOf = (what: string, error: unknown): Effect.Effect<void> =>
-    warn(() => {
+    run.warn(() => {
       const path = JSON.stringify(pathIn(decodeName(row.name).key))
       return `${describeRun(run.row)} ${what} the transaction of ${path}, and will try again. ${explain(error).message}`
     })
@@ -52,6 +57,7 @@ export const commitCall: (
     }
     if (tried._tag === "Failed") return yield* Effect.failCause(tried.cause)
     const error = Cause.squash(tried.cause)
+    if (!isConflict(error) && !isContention(error) && (tried._tag !== "InDoubt" || !isOwnDoing(error))) onPause()
 
     if (tried._tag === "InDoubt") {
       const settled = yield* run.untilDone(
