@@ -303,7 +303,7 @@ describe("a definition with a transaction step", () => {
       definitionFor(
         "test",
         make().step("a", () => {}, options)
-      ).outline.at(-1)
+      ).outline.stored.at(-1)
     expect([{ transaction }, { transaction: false }, {}].map(traits)).toEqual([
       ["a", "step transaction"],
       ["a", "step"],
