@@ -178,6 +178,40 @@ describe.skipIf(!hasPostgres).concurrent("on PostgreSQL, side by side", () => {
     expect(holdsIn(logs)).toEqual([])
   })
 
+  it("a runner is judged by its own takeoverAfter, and not by a shorter one of another's", async ({ expect }) => {
+    const db = await server.create()
+    const [logs, mayEnd] = [[] as Array<string>, Latch.makeUnsafe()]
+    let calls = 0
+    const pay = Workflow.make("Pay").step("charge", () =>
+      Effect.andThen(
+        Effect.sync(() => calls++),
+        mayEnd.await
+      )
+    )
+    const marker = Workflow.make("Marker")
+    await withClient(db, function* () {
+      yield* startRunner(db, { workflows: [pay] }, logs, 600_000)
+      const id = yield* Durable.start(pay, undefined)
+      yield* until(() => calls > 0)
+      yield* hasShards(db, 1)
+      yield* server.query(
+        db,
+        ["runners", "locks"]
+          .map((name) => `UPDATE switchyard_${name} SET renewed_at = now() - interval '1 minute'`)
+          .join(";")
+      )
+      const hasty = yield* startRunner(db, { workflows: [marker] }, logs)
+      // A runner looks for the runs of dead runners before it takes any.
+      yield* Effect.all([hasty.own(Durable.run(marker, undefined)), hasShards(db, 2), mayEnd.open])
+      yield* Durable.result(pay, id)
+      expect([
+        calls,
+        holdsIn(logs),
+        yield* server.query(db, `SELECT epoch FROM switchyard_runs WHERE id = '${id}'`)
+      ]).toEqual([1, [], "2"])
+    })
+  })
+
   it("a run is held when the last runner that has it leaves, and goes on when one joins", async ({ expect }) => {
     const db = await server.create()
     const { hasBegun, version } = gated()

@@ -62,20 +62,21 @@ export const createLeaseTables = ({ sql, table }: Database): Query<void> =>
     ])
   )
 
-/** The offers of the live runners, for a process that does not know how long their leases last. */
+// Runners may differ in how long their leases last, so each lease is judged by the time that its own runner gave.
+const isRenewed = "renewed_at > now() - make_interval(secs => lasts / 1000)"
+
+/** The offers of the live runners. */
 export const liveOffers = ({ read, sql, table }: Database): Query<ReadonlyArray<Offer>> =>
   Effect.map(
-    read([
-      sql<{ readonly offer: string }>`SELECT offer FROM ${table("runners")}
-        WHERE renewed_at > now() - make_interval(secs => lasts / 1000)`
-    ]),
+    read([sql<{ readonly offer: string }>`SELECT offer FROM ${table("runners")} WHERE ${sql.literal(isRenewed)}`]),
     ([rows]) => rows.map(({ offer }) => JSON.parse(offer) as Offer)
   )
 
-/** The leases on a database. One expires when it has not been renewed for `lasts` milliseconds. */
+/** The leases on a database. Those of this runner expire when they have not been renewed for `lasts` milliseconds. */
 export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number): Leases => {
   const [runners, locks] = [table("runners"), table("locks")]
-  const expired = sql`now() - make_interval(secs => ${lasts / 1000})`
+  const isAlive = sql.literal(isRenewed)
+  const holderLasts = sql`coalesce((SELECT lasts FROM ${runners} WHERE address = l.address), ${lasts})`
   type Shard = { readonly shard_id: string }
   const idsOf = (rows: ReadonlyArray<Shard>): Array<string> => rows.map(({ shard_id }) => shard_id)
   const listed = (shards: ReadonlyArray<string>): Fragment =>
@@ -90,7 +91,7 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
     alive: Effect.map(
       read([
         sql<{ readonly runner: string; readonly healthy: boolean }>`SELECT runner, healthy FROM ${runners}
-          WHERE renewed_at > ${expired}`
+          WHERE ${isAlive}`
       ]),
       ([rows]) => rows.map(({ healthy, runner }) => [runner, healthy] as const)
     ),
@@ -98,7 +99,7 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
       read([
         sql<{ readonly address: string; readonly offer: string; readonly shard: number | null }>`SELECT address, offer,
             (SELECT min(split_part(shard_id, ':', 2)::int) FROM ${locks} WHERE address = r.address) AS shard
-          FROM ${runners} AS r WHERE renewed_at > ${expired} AND offer IS NOT NULL`
+          FROM ${runners} AS r WHERE ${isAlive}`
       ]),
       ([rows]) =>
         rows.map(({ address, offer, shard }) => ({
@@ -111,7 +112,8 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
       Effect.map(
         commit([
           sql`DELETE FROM ${runners} WHERE address IN (
-            SELECT address FROM ${runners} WHERE renewed_at < ${expired} - interval '24 hours' FOR UPDATE SKIP LOCKED)`,
+            SELECT address FROM ${runners}
+            WHERE renewed_at < now() - make_interval(secs => coalesce(lasts, 0) / 1000) - interval '24 hours' FOR UPDATE SKIP LOCKED)`,
           sql<{
             readonly machine_id: number
           }>`INSERT INTO ${runners} (address, runner, healthy, renewed_at, offer, lasts)
@@ -131,7 +133,7 @@ export const leasesOn = ({ commit, read, sql, table }: Database, lasts: number):
           sql<Shard>`INSERT INTO ${locks} AS l (shard_id, address, renewed_at)
             SELECT shard_id, ${address}::text, now() FROM (${listed(shards)}) AS wanted ${inOrder}
             ON CONFLICT (shard_id) DO UPDATE SET address = excluded.address, renewed_at = now()
-            WHERE l.address = excluded.address OR l.renewed_at < ${expired}
+            WHERE l.address = excluded.address OR l.renewed_at < now() - make_interval(secs => ${holderLasts} / 1000)
             RETURNING shard_id`
         ]),
         ([rows]) => idsOf(rows)
