@@ -10,6 +10,7 @@ import { Signal, Workflow } from "../dist/index.js"
 import { type Backlog, drain, type Drained, queueUp } from "./durable-backlog.ts"
 import { type Kind, runParts, scaled } from "./durable-databases.ts"
 import { fiveSteps, isUrl, libraryOf, runnerOn, switchyard } from "./durable-engines.ts"
+import { signals } from "./durable-signals.ts"
 import { awaited, compare, figure, median, spreadOf, target } from "./measure.ts"
 import { buildRelease, latestRelease } from "./released.ts"
 
@@ -192,6 +193,7 @@ await runParts({
   parents: drains("parents", scaled(1000)),
   stored,
   upgrade,
+  signals,
   value: grows("bytes in a request and a patch", scaled(1_700_000), (size) =>
     Durable.run(sized, { text: "x".repeat(size) })
   ),

@@ -105,6 +105,7 @@ describe.skipIf(!hasPostgres).concurrent("an asynchronous standby", () => {
         yield* shipping.open
 
         yield* logged(logs, ids.slice(5), "has lost its latest progress")
+        yield* logged(logs, ids, "has lost the latest progress of these runs")
         expect(yield* patiently(results(ids))).toEqual(resultsOf(names))
         expect(yield* notes).toEqual(names.toSorted())
       })
@@ -113,6 +114,29 @@ describe.skipIf(!hasPostgres).concurrent("an asynchronous standby", () => {
 })
 
 describe.skipIf(!hasPostgres).concurrent("a synchronous standby", () => {
+  test("that is promoted late pauses a step that starts a run, and a transaction step with a timeout", async (context) => {
+    const pair = await pairFor(context)
+    await pair.makeSynchronous()
+    const [isInside, mayGoOn] = [Latch.makeUnsafe(), Latch.makeUnsafe()]
+    const inner = Workflow.make("Inner").returning(() => "inner")
+    const outer = Workflow.make("Outer")
+      .step("call", () => Effect.bindTo(Effect.andThen(mayGoOn.await, Durable.run(inner, undefined)), "said"))
+      .returning((p) => p.said)
+    const debit = () => Effect.all([note("debit"), isInside.open, mayGoOn.await], { discard: true })
+    const timed = Workflow.make("Timed").step("debit", debit, { transaction: true, timeout: "1500 millis" })
+    await beside(pair.address.url, [inner, outer, timed], () =>
+      Effect.gen(function* () {
+        yield* createNotes
+        const [calling, debiting] = [yield* Durable.start(outer, undefined), yield* Durable.start(timed, undefined)]
+        yield* Effect.all([isInside.await, Effect.promise(pair.losePrimary), mayGoOn.open])
+        yield* Effect.andThen(Effect.sleep("2 seconds"), Effect.promise(pair.promote))
+        expect(yield* Durable.result(outer, calling)).toBe("inner")
+        yield* Durable.result(timed, debiting)
+        expect([yield* notes, (yield* Durable.list({ workflow: "Inner" })).length]).toEqual([["debit"], 1])
+      })
+    )
+  })
+
   test("that is promoted two seconds after the address has moved loses no run and repeats no step", async (context) => {
     const pair = await pairFor(context)
     await pair.makeSynchronous()
@@ -272,6 +296,41 @@ describe.concurrent.each(kinds)("a backup that is restored under a runner on $na
     )
   })
 
+  test("is noticed by a run that waits in memory, which takes a signal that is sent again", async () => {
+    const db = await kind.create()
+    const answer = Signal.make("answer", Schema.String)
+    const answers: Array<string> = []
+    const workflow = Workflow.make("Long")
+      .forEach(
+        "lines",
+        () => named("line", 20),
+        (b) => b.step("rest", () => {})
+      )
+      .waitFor("first", answer, { deadline: "1 day" })
+      .step("note", (p) => void answers.push(p.answer))
+      .sleep("rest", "1 day")
+    await beside(db, [workflow], (logs) =>
+      Effect.gen(function* () {
+        const id = yield* Effect.tap(Durable.start(workflow, undefined), (id) => reaches(id, "waiting"))
+        const restore = yield* Effect.promise(() => backUp(db))
+        yield* Signal.send(answer, id, "lost")
+        yield* Effect.andThen(
+          until(() => answers.length === 1),
+          reaches(id, "waiting")
+        )
+        yield* Effect.promise(restore)
+        yield* Signal.send(answer, id, "again")
+        // It would leave memory after a minute in any case.
+        yield* Effect.timeout(
+          until(() => answers.length === 2),
+          "30 seconds"
+        )
+        expect(answers).toEqual(["lost", "again"])
+        yield* logged(logs, [id], "has lost its latest progress")
+      })
+    )
+  })
+
   test("takes back a signal that the run had read and not yet taken", async () => {
     const db = await kind.create()
     const answer = Signal.make("answer", Schema.String)
@@ -310,7 +369,10 @@ test
         yield* Effect.promise(restore)
         const id = yield* Durable.start(workflow, undefined)
         yield* Durable.result(workflow, id)
-        expect((yield* patiently(Durable.history(id))).entries).toMatchObject([{ path: "rest" }])
+        yield* until(
+          Effect.map(server.query(db, "SELECT workflow FROM switchyard_definitions"), (it) => it === "Limited")
+        )
+        expect((yield* Durable.history(id)).entries).toMatchObject([{ path: "rest" }])
       })
     )
   })

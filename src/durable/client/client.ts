@@ -6,7 +6,7 @@ import type { Target } from "../../workflow/front.ts"
 import { type Retried, retriedIn } from "./attempts.ts"
 import { type Events, makeEvents } from "./events.ts"
 import { inspect, type Inspection } from "./inspection.ts"
-import { type ClientParts, findRow, getRow, type Stored } from "./parts.ts"
+import { type ClientParts, findRow, getRow, type Stored, waitingInSteps } from "./parts.ts"
 import { makePrunes, type Prunes } from "./prune.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
@@ -52,8 +52,11 @@ const childrenShown = 100
 export const makeClient = (parts: ClientParts, startTick: StartTick): Client => {
   const { clock, guard, reader, runner, store, watcher } = parts
   const now = (): number => clock.currentTimeMillisUnsafe()
-  const start = makeStart(parts)
-  const result = makeResult(parts)
+  // A child step sees to its own waiting.
+  const [startChild, startOther] = [makeStart(parts), makeStart(waitingInSteps(parts))]
+  const start: Start = (definition, request, options) =>
+    (options.parent === undefined ? startOther : startChild)(definition, request, options)
+  const result = makeResult(waitingInSteps(parts))
 
   // A run that has its key already may fail before the wait for it has begun.
   const run: Client["run"] = (definition, request, options) =>

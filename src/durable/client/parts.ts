@@ -10,6 +10,7 @@ import type { Registry } from "../registry.ts"
 import type { Family } from "../repair/family.ts"
 import type { Runner } from "../runner/runner.ts"
 import type { Watcher } from "../runner/watcher.ts"
+import { Caller } from "../runner/workplace.ts"
 import type { Guard } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
@@ -44,6 +45,20 @@ export const writeAndWake = <A>(
     const here = runner()
     return here === undefined ? Effect.void : store.afterCommit(() => wake(answer, here))
   })
+
+/** The same parts, but in a step of a durable run their queries wait out trouble with the database, as the run does. */
+export const waitingInSteps = (parts: ClientParts): ClientParts => ({
+  ...parts,
+  guard: (work) =>
+    Effect.withFiber((fiber) => {
+      const caller = fiber.getRef(Caller)
+      if (caller?.throughTrouble === undefined) return parts.guard(work)
+      // A transaction step is rolled back, and waits as a whole.
+      return parts.guard(
+        Effect.flatMap(parts.store.inTransaction, (isIn) => (isIn ? work : caller.throughTrouble!(work)))
+      )
+    })
+})
 
 /** The row of a run, if there is one. */
 export const findRow = ({ guard, store }: ClientParts, run: Target): Stored<RunRow | undefined> =>

@@ -99,6 +99,6 @@ export const makeStart = (parts: ClientParts): Start => {
       bytes: byteLength(request),
       request
     }
-    return yield* insertOrFind(run, options.id !== undefined)
+    return yield* insertOrFind(run, options.id !== undefined || caller !== undefined)
   })
 }

@@ -3,6 +3,7 @@
  * short, or its journal is so long that replaying it after every wait would make the run's cost grow with its square.
  */
 import * as Effect from "effect/Effect"
+import * as Iterable from "effect/Iterable"
 import * as Option from "effect/Option"
 import type { Ticket } from "./slots.ts"
 import type { RunHost } from "./runHost.ts"
@@ -69,7 +70,7 @@ export const superviseWaits: (supervised: Supervised) => Effect.Effect<void> = E
     workplace.slots.release(ticket)
     host.clearSuspicion()
     const soon = session.now() + shortWait
-    const isLong = [...session.waits].every(({ until }) => until > soon)
+    const isLong = !Iterable.some(session.waits, ({ until }) => until <= soon)
     if (isLong && journal.live.size < longJournal) {
       session.pause()
       continue

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Semaphore from "effect/Semaphore"
 import { type Explain, isRefusal } from "../store/failures.ts"
-import { type Fence, markOf } from "../store/fence.ts"
+import { type Fence, startOf } from "../store/fence.ts"
 import type { Change, JournalRow, RunRow, Write, Written } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
 import { makeWarner, pauseAfter } from "./retrying.ts"
@@ -129,9 +129,16 @@ export class OwnedRun {
     return Effect.map(this.store.events({ run: this.row.seq, seen }), (texts) => {
       const last = seen + texts.length
       // Those that the run had when it was taken are there as long as its epoch is.
-      if (texts.length > 0 && last > this.row.events) this.fence = { ...this.fence, event: markOf(last, texts.at(-1)!) }
+      if (texts.length > 0 && last > this.row.events)
+        this.fence = { ...this.fence, event: { number: last, start: startOf(texts.at(-1)!) } }
       return texts
     })
+  }
+
+  /** Whether the fence has ceased to hold, though this runner has not given the run up. */
+  get isFencedOut(): Effect.Effect<boolean, unknown> {
+    const written = Effect.suspend(() => this.store.write({ fence: this.fence, rows: [] }))
+    return Effect.map(written, (written) => written === "Lost" && !this.isReleasing)
   }
 
   /** Logs why this runner no longer has the run. */

@@ -3,6 +3,7 @@ import * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Iterable from "effect/Iterable"
 import type { Task } from "../../base/task.ts"
 import { decodeEvent, stopsIn } from "../journal/events.ts"
 import { RunJournal } from "../journal/runJournal.ts"
@@ -249,10 +250,10 @@ export class Resident {
     )
   }
 
-  private waiting({ journal }: RunHost, waits: ReadonlyArray<Wait>): Partial<Change> {
+  private waiting({ journal }: RunHost, waits: Iterable<Wait>): Partial<Change> {
     return {
       state: "waiting",
-      waiting_for: JSON.stringify(waits.slice(0, listedWaits)),
+      waiting_for: JSON.stringify(Array.from(Iterable.take(waits, listedWaits))),
       recoveries: 0,
       seen: journal.events.length,
       bytes: journal.bytes
@@ -263,7 +264,7 @@ export class Resident {
     return Effect.suspend(() => {
       const { session } = host
       const { current } = this.run
-      const update = this.waiting(host, [...session.waits])
+      const update = this.waiting(host, session.waits)
       if (current.waiting_for === update.waiting_for && current.seen === update.seen && current.recoveries === 0) {
         return Effect.void
       }

@@ -7,11 +7,13 @@ import { stopped } from "../replay/causes.ts"
 import type { Children } from "../replay/childHost.ts"
 import type { RunJournal } from "../journal/runJournal.ts"
 import { type Host, Session, type StandIn } from "../replay/session.ts"
+import { isRefusal } from "../store/failures.ts"
 import type { Change, JournalRow, State } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import { KeptEntry } from "./keptEntry.ts"
-import type { OwnedRun, Patience, Saved } from "./ownedRun.ts"
+import { describeRun, type OwnedRun, type Patience, type Saved } from "./ownedRun.ts"
+import { pauseAfter } from "./retrying.ts"
 import type { Ticket } from "./slots.ts"
 import { commitCall } from "./transacting.ts"
 import type { Caller, Workplace } from "./workplace.ts"
@@ -131,6 +133,21 @@ export class RunHost implements Host, Caller {
     // A fiber that has outlived its step must not take a slot that nothing would give back.
     const resume = Effect.suspend(() => (this.calls.size > this.waitsForRuns.size ? this.takeSlot() : Effect.void))
     return Effect.flatMap(lent, (exit) => Effect.andThen(Effect.andThen(resume, this.endExcuse), exit))
+  }
+
+  throughTrouble<A, R>(query: Effect.Effect<A, unknown, R>, failures: number = 0): Effect.Effect<A, unknown, R> {
+    const { run, workplace } = this
+    const isPassing = (error: unknown): boolean => !isRefusal(error) && !this.session.isAborted && this.calls.size > 0
+    return Effect.catchIf(query, isPassing, (error) =>
+      run
+        .warn(
+          () => `${describeRun(run.row)} has a step that waits for the database. ${workplace.explain(error).message}`
+        )
+        .pipe(
+          Effect.andThen(pauseAfter(failures)),
+          Effect.andThen(() => this.throughTrouble(query, failures + 1))
+        )
+    )
   }
 
   // Or a step that kills its process after every wait would never be held.

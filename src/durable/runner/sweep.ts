@@ -42,6 +42,16 @@ export const makeSweep = (
     lookNow()
   })
 
+  // A run that only waits writes nothing, and so would not notice that the database lacks what it has built on.
+  let identity: string | undefined
+  const checkFences = Effect.gen(function* () {
+    const now = yield* store.identity
+    const doubted = now === (identity ?? now) ? [] : Array.from(residents.byId.values())
+    const areLost = yield* Effect.forEach(doubted, ({ run }) => run.isFencedOut, { concurrency: "unbounded" })
+    for (const resident of doubted.filter((_, i) => areLost[i])) resident.lose()
+    identity = now
+  })
+
   const sweep = Effect.gen(function* () {
     yield* silences.watching(peers.refresh)
     const owners = yield* silences.watching(store.owners)
@@ -49,6 +59,7 @@ export const makeSweep = (
       while ((yield* store.recover(dead)) > 0) lookNow()
     }
     if (owners.includes(owner) || residents.byId.size > 0) yield* checkOwnRuns
+    if (identity === undefined || residents.byId.size > 0) yield* checkFences
     for (const share of peers.shares) {
       while ((yield* store.unhold(owner, share)) > 0) lookNow()
     }

@@ -79,6 +79,8 @@ export interface Caller {
   readonly startedAt: number
   /** Lets the run's slot go to others while the step waits for the run with this id. */
   readonly withoutPlace: <A, E>(wait: Effect.Effect<A, E>, run: string) => Effect.Effect<A, E>
+  /** Tries a query for as long as the database is in trouble. An earlier copy of the package lacks this. */
+  readonly throughTrouble?: <A, R>(query: Effect.Effect<A, unknown, R>) => Effect.Effect<A, unknown, R>
 }
 
 /** The durable run that the current fiber works for, if there is one. */

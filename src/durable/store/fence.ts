@@ -4,8 +4,10 @@
  * An epoch alone is enough while the database only goes forward. A promoted standby or a restored backup gives out the
  * same numbers again, to other runs and other owners, and can lack rows that the owner has built on.
  */
+import * as Effect from "effect/Effect"
 import type { Fragment } from "effect/sql/Statement"
-import type { Database } from "./database.ts"
+import type { Database, Query } from "./database.ts"
+import { quoted } from "./postgresDatabase.ts"
 
 /** An event, by its number and the beginning of its text, which holds its time. */
 export interface EventMark {
@@ -25,11 +27,10 @@ export interface Fence {
   readonly event: EventMark | undefined
 }
 
-/** The mark of an event. It ends before the first comma, and is ASCII so that every database counts it alike. */
-export const markOf = (number: number, text: string): EventMark => ({
-  number,
-  start: /^[ -+\--~]{0,40}/.exec(text)![0]
-})
+/** How an entry or an event begins. It ends before the first comma, and is ASCII so that every database counts it alike. */
+export const startOf = (text: string): string =>
+  // A slice would keep the whole text in memory, and a copy does not.
+  Buffer.from(/^[ -+\--~]{0,40}/.exec(text)![0]).toString()
 
 /** The condition that a row of `switchyard_runs` is the fence's run, and still its owner's. */
 export const isOwned = ({ sql }: Database, { epoch, id, owner, run }: Fence): Fragment =>
@@ -46,4 +47,19 @@ export const isIntact = (database: Database, fence: Fence): Fragment => {
     sql`EXISTS (SELECT 1 FROM ${table("events")}
       WHERE run = ${run} AND number = ${number} AND substr(entry, 1, CAST(${start.length} AS INTEGER)) = ${start})`
   return sql.and([isOwned(database, fence), ...entries.map(hasEntry), ...(event ? [hasEvent(event)] : [])])
+}
+
+/**
+ * A text that changes whenever the database may have gone back in time. A promoted standby and a restored server began
+ * at another time, and a restored dump has other numbers for its files. SQLite counts a restore as a change of schema.
+ */
+export const identityOf = ({ dialect, read, schema, sql }: Database): Query<string> => {
+  type Row = { readonly identity: string }
+  const identity =
+    dialect === "sqlite"
+      ? sql<Row>`SELECT CAST(schema_version AS TEXT) AS identity FROM pragma_schema_version`
+      : sql<Row>`SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), oid,
+          pg_relation_filenode(${`${quoted(schema)}.switchyard_runs`}::text::regclass)) AS identity
+        FROM pg_catalog.pg_database WHERE datname = current_database()`
+  return Effect.map(read([identity]), ([[row]]) => row!.identity)
 }

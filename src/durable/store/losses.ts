@@ -1,6 +1,6 @@
 /**
- * Tells which runs a PostgreSQL database has lost. A process remembers the runs that it has lately stored. Once another
- * server answers, or the same one with other tables, it looks for each of them.
+ * Tells which runs a PostgreSQL database has lost. A process remembers what it has lately stored of each run. Once
+ * another server answers, or the same one with other tables, it looks for all of that.
  */
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
@@ -8,10 +8,11 @@ import * as Latch from "effect/Latch"
 import type * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
 import type { Database, Query } from "./database.ts"
-import { quoted } from "./postgresDatabase.ts"
-import type { NewRun, RunRow } from "./rows.ts"
+import { identityOf, startOf } from "./fence.ts"
+import { type NewRun, requestRow, type RunRow, type Write } from "./rows.ts"
+import type { Writer } from "./writer.ts"
 
-/** How many runs are remembered, and for how many milliseconds in which the database was there. */
+/** How many stays are remembered, and for how many milliseconds in which the database was there. */
 const mostRemembered = 50_000
 const rememberedFor = 300_000
 
@@ -20,89 +21,113 @@ const checkEvery = 1000
 /** How many runs one query looks for, and one line of the log names. */
 const page = 200
 
-/** What a process has been told is stored. */
-export interface Losses {
-  readonly noteStart: (run: NewRun) => void
-  /** Notes that a run's row has reached an epoch. */
-  readonly noteEpoch: (id: string, epoch: number) => void
-}
-
-interface Remembered {
+/**
+ * What was stored of a run at one epoch. A run that was set back is soon executed again, at a later epoch, and what it
+ * stores then must not hide what it had stored before.
+ */
+interface Stay {
   readonly id: string
-  readonly epoch: number
-  readonly at: number
-  /** Its workflow and key, if this process started it. */
-  readonly start: readonly [workflow: string, key: string | null] | undefined
+  /** When it was last written to. */
+  at: number
+  /** If this process started it. */
+  started?: Pick<NewRun, "workflow" | "run_key">
+  /** The number of its last entry, and how that begins. */
+  n?: number
+  start?: string
+  /** Its ending, and how many events it had. A repair, which is an event, may take the ending away. */
+  ended?: { readonly at: number; readonly events: number }
 }
 
-const describe = ({ id, start }: Remembered): string => {
-  if (start === undefined) return id
-  const [workflow, key] = start.map((text) => JSON.stringify(text))
-  return start[1] === null ? `${id} (${workflow})` : `${id} (${workflow}, key ${key})`
+type Found = Pick<RunRow, "ended_at" | "events"> & { readonly i: number; readonly has_entry: boolean | null }
+
+const isSetBack = ({ ended, n }: Stay, found: Found): boolean =>
+  (n !== undefined && !found.has_entry) ||
+  (ended !== undefined && found.ended_at !== ended.at && found.events <= ended.events)
+
+const describe = ({ id, started }: Stay): string => {
+  if (started === undefined) return id
+  const key = started.run_key === null ? "" : `, key ${JSON.stringify(started.run_key)}`
+  return `${id} (${JSON.stringify(started.workflow)}${key})`
 }
 
-// A promoted standby and a restored server began at another time. A restored dump has other numbers for its files.
-const identityOf = ({ read, schema, sql }: Database): Query<string> =>
-  Effect.map(
-    read([
-      sql<{ readonly identity: string }>`SELECT concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), oid,
-          pg_relation_filenode(${`${quoted(schema)}.switchyard_runs`}::text::regclass)) AS identity
-        FROM pg_catalog.pg_database WHERE datname = current_database()`
-    ]),
-    ([[row]]) => row!.identity
-  )
+const lookFor = ({ read, sql, table }: Database, stays: ReadonlyArray<Stay>): Query<ReadonlyMap<number, Found>> => {
+  const json = JSON.stringify(stays.map(({ id, n, start }, i) => ({ i, id, n, start })))
+  const found = sql<Found>`SELECT i, ended_at, events, (
+      SELECT substr(entry, 1, length(g.start)) = g.start FROM ${table("journal")} WHERE run = r.seq AND n = g.n) AS has_entry
+    FROM json_to_recordset(${json}::json) AS g (i int, id text, n int, start text) JOIN ${table("runs")} AS r USING (id)`
+  return Effect.map(read([found]), ([rows]) => new Map(rows.map((row) => [row.i, row])))
+}
 
-/** Watches a database while there are runs to remember. `restore` stores again what this process stores only once. */
-export const watchForLosses: (
+const report = Effect.fnUntraced(function* (database: Database, stays: Iterable<Stay>) {
+  const named = new Set<string>()
+  const log = (lost: ReadonlyArray<Stay>, what: string): Effect.Effect<void> => {
+    const runs = lost.filter(({ id }) => !named.has(id) && named.add(id)).map(describe)
+    if (runs.length === 0) return Effect.void
+    return Effect.logError(`After a failover or a restore, ${database.label} ${what}: ${runs.join(", ")}`)
+  }
+  for (const some of Arr.chunksOf(stays, page)) {
+    const found = yield* lookFor(database, some)
+    const gone = some.filter((_, i) => !found.has(i))
+    const setBack = some.filter((stay, i) => found.has(i) && isSetBack(stay, found.get(i)!))
+    yield* log(gone, "no longer has these runs. Unless they were pruned, they are lost, with what they had done")
+    yield* log(setBack, "has lost the latest progress of these runs, which repeat the steps that it lacks")
+  }
+  return named
+})
+
+/** A writer that watches the database while it has runs to remember. `restore` stores again what is stored only once. */
+export const watchingForLosses: (
   database: Database,
-  findAll: (ids: ReadonlyArray<string>) => Query<ReadonlyArray<RunRow>>,
+  writer: Writer,
   restore: Query<unknown>
-) => Effect.Effect<Losses, SqlError, Scope.Scope> = Effect.fnUntraced(function* (database, findAll, restore) {
-  /** Oldest first. */
-  const remembered = new Map<string, Remembered>()
+) => Effect.Effect<Writer, SqlError, Scope.Scope> = Effect.fnUntraced(function* (database, writer, restore) {
+  /** By id and epoch, oldest first. */
+  const stays = new Map<string, Stay>()
   const hasAny = Latch.makeUnsafe()
   let identity = yield* identityOf(database)
 
-  const remember = (id: string, epoch: number, start: Remembered["start"]): void => {
-    remembered.delete(id)
-    remembered.set(id, { id, epoch, start, at: performance.now() })
-    // A tenth at a time, as finding the first entry of a map takes longer the more have been deleted before it.
-    if (remembered.size > mostRemembered) forgetWhile(() => remembered.size > mostRemembered * 0.9)
-    hasAny.openUnsafe()
-  }
-
-  const forgetWhile = (isOld: (run: Remembered) => boolean): void => {
-    for (const run of remembered.values()) {
-      if (!isOld(run)) return
-      remembered.delete(run.id)
+  const forgetWhile = (isOld: (stay: Stay) => boolean): void => {
+    for (const [name, stay] of stays) {
+      if (!isOld(stay)) return
+      stays.delete(name)
     }
   }
 
-  const report = (runs: ReadonlyArray<Remembered>, what: string): Effect.Effect<void> => {
-    if (runs.length === 0) return Effect.void
-    for (const { id } of runs) remembered.delete(id)
-    return Effect.logError(`After a failover or a restore, ${database.label} ${what}: ${runs.map(describe).join(", ")}`)
+  const stayOf = (id: string, epoch: number): Stay => {
+    const name = `${id}/${epoch}`
+    const stay = stays.get(name) ?? { id, at: 0 }
+    stay.at = performance.now()
+    stays.delete(name)
+    // A tenth at a time, as finding the first entry of a map takes longer the more have been deleted before it.
+    if (stays.size === mostRemembered) forgetWhile(() => stays.size > mostRemembered * 0.9)
+    stays.set(name, stay)
+    hasAny.openUnsafe()
+    return stay
   }
 
-  const lookFor = Effect.fnUntraced(function* (runs: ReadonlyArray<Remembered>) {
-    const rows = yield* findAll(runs.map(({ id }) => id))
-    const epochs = new Map(rows.map(({ epoch, id }) => [id, epoch]))
-    const gone = runs.filter(({ id }) => !epochs.has(id))
-    const setBack = runs.filter(({ epoch, id }) => (epochs.get(id) ?? Infinity) < epoch)
-    yield* report(gone, "no longer has these runs. Unless they were pruned, they are lost, with what they had done")
-    yield* report(setBack, "has lost the latest progress of these runs, which repeat the steps that it lacks")
-  })
+  const noteStart = ({ id, run_key, workflow }: NewRun): void => {
+    stayOf(id, 0).started = { workflow, run_key }
+  }
+
+  const noteWrite = ({ change, fence, rows }: Write): void => {
+    const stay = stayOf(fence.id, fence.epoch)
+    const last = rows.findLast(({ entry, n }) => entry !== null && n > requestRow)
+    if (last !== undefined) Object.assign(stay, { n: last.n, start: startOf(last.entry!) })
+    if (change !== undefined && change.ended_at !== null) stay.ended = { at: change.ended_at, events: change.seen }
+  }
 
   const check = Effect.gen(function* () {
     const began = performance.now()
     const now = yield* identityOf(database)
     if (now !== identity) {
-      yield* Effect.forEach(Arr.chunksOf(remembered.values(), page), lookFor, { discard: true })
+      const before = [...stays]
+      const named = yield* report(database, stays.values())
+      for (const [name, { id }] of before) if (named.has(id)) stays.delete(name)
       yield* restore
       identity = now
     }
     forgetWhile(({ at }) => at < began - rememberedFor)
-    if (remembered.size === 0) hasAny.closeUnsafe()
+    if (stays.size === 0) hasAny.closeUnsafe()
   })
 
   // Whatever else uses the database warns of an outage, and the next check makes up for this one.
@@ -110,7 +135,14 @@ export const watchForLosses: (
   yield* Effect.forkScoped(Effect.forever(Effect.andThen(hasAny.await, Effect.delay(checked, checkEvery))))
 
   return {
-    noteStart: ({ id, run_key, workflow }) => remember(id, 0, [workflow, run_key]),
-    noteEpoch: (id, epoch) => remember(id, epoch, remembered.get(id)?.start)
-  } satisfies Losses
+    insert: (runs, bytes) =>
+      Effect.tap(writer.insert(runs, bytes), (seqs) =>
+        database.sql.afterCommit(Effect.sync(() => runs.filter((_, i) => seqs[i] !== undefined).forEach(noteStart)))
+      ),
+    write: (writes, bytes) =>
+      Effect.map(writer.write(writes, bytes), (written) => {
+        writes.filter((_, i) => written[i] === "Stored").forEach(noteWrite)
+        return written
+      })
+  } satisfies Writer
 })

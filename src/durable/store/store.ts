@@ -8,6 +8,7 @@ import type { Database, Query } from "./database.ts"
 import { type DefinitionQueries, definitionQueries } from "./definitionQueries.ts"
 import { isContention, isOutage } from "./failures.ts"
 import { type FamilyQueries, familyQueries, type Join } from "./familyQueries.ts"
+import { identityOf } from "./fence.ts"
 import { type JournalQueries, journalQueries } from "./journalQueries.ts"
 import { type OverviewQueries, overviewQueries } from "./overviewQueries.ts"
 import { type OwnerQueries, ownerQueries } from "./ownerQueries.ts"
@@ -16,14 +17,13 @@ import { type ChildEnded, type EventQueries, eventQueries } from "./eventQueries
 import { type PruneQueries, pruneQueries } from "./pruneQueries.ts"
 import { type RelativeQueries, relativeQueries } from "./relativeQueries.ts"
 import { type ScheduleQueries, scheduleQueries } from "./scheduleQueries.ts"
-import { type Losses, watchForLosses } from "./losses.ts"
+import { watchingForLosses } from "./losses.ts"
 import { packRow } from "./packing.ts"
 import { postgresWriter } from "./postgresWriter.ts"
 import type { JournalRow, NewRun, RunRow, Write, Written } from "./rows.ts"
 import { type RunQueries, runQueries } from "./runQueries.ts"
 import { sqliteWriter } from "./sqliteWriter.ts"
 import { makeStepTransactions, type StepTransactions } from "./stepTransactions.ts"
-import type { Writer } from "./writer.ts"
 
 /** The store. */
 export interface Store
@@ -44,6 +44,8 @@ export interface Store
   /** Calls a function once the caller's transaction has committed and never if it rolls back, or with none at once. */
   readonly afterCommit: (action: () => void) => Effect.Effect<void>
   readonly confirm: Database["confirm"]
+  /** A text that changes whenever the database may have gone back in time. */
+  readonly identity: Query<string>
   /** Stores a run, and gives its `seq`, or `undefined` if its id or its key is taken. */
   readonly insert: Submit<NewRun, number | undefined>
   readonly write: Submit<Write, Written>
@@ -69,20 +71,6 @@ const packed = (write: Write): Write => ({ ...write, rows: write.rows.map(packRo
 
 const textBytes = ({ rows }: Write): number => rows.reduce((sum, { entry }) => sum + (entry?.length ?? 0), 0)
 
-const noting = ({ insert, write }: Writer, { sql }: Database, losses: Losses): Writer => ({
-  insert: (runs, bytes) =>
-    Effect.tap(insert(runs, bytes), (seqs) =>
-      sql.afterCommit(Effect.sync(() => runs.filter((_, i) => seqs[i] !== undefined).forEach(losses.noteStart)))
-    ),
-  write: (writes, bytes) =>
-    Effect.map(write(writes, bytes), (written) => {
-      for (const [i, { change, fence }] of writes.entries()) {
-        if (change?.released === 1 && written[i] === "Stored") losses.noteEpoch(fence.id, fence.epoch + 1)
-      }
-      return written
-    })
-})
-
 /** Opens the store on a database that has its tables, for as long as the scope lasts. */
 export const openStore: (database: Database) => Effect.Effect<Store, SqlError, Scope.Scope> = Effect.fnUntraced(
   function* (database) {
@@ -94,7 +82,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
     const writer =
       database.dialect === "sqlite"
         ? sqliteWriter(database)
-        : noting(postgresWriter(database), database, yield* watchForLosses(database, runs.findAll, defineAgain))
+        : yield* watchingForLosses(database, postgresWriter(database), defineAgain)
     const { events, journals, ...otherReads } = journalQueries(database)
     const { joinAll, unlessPruned, ...otherFamily } = familyQueries(database)
     const { sql } = database
@@ -136,6 +124,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       inTransaction: Effect.withFiber((fiber) => Effect.succeed(hasTransaction(sql, fiber.context))),
       afterCommit: (action) => sql.afterCommit(Effect.sync(action)),
       confirm: database.confirm,
+      identity: Effect.suspend(() => identityOf(database)),
       // A batcher works on a fiber of its own, and so outside any caller's transaction.
       insert: (run) =>
         Effect.withFiber((fiber) => (hasTransaction(sql, fiber.context) ? insertAlone : insertInBatch)(run)),
