@@ -1,0 +1,121 @@
+/** All that the operator can do to a family of runs, through the public API. Each deed goes to the audit. */
+import { Effect, Exit, Fiber, Layer, Result, Scope } from "effect"
+import { Durable } from "effect-switchyard/durable"
+import { Audit } from "./audit.ts"
+import { Books } from "./books.ts"
+import { build, rootRequest, workflowName } from "./build.ts"
+import { emptyCommits, Ledger } from "./ledger.ts"
+import { checkSuccess } from "./rules/effects.ts"
+import { checkPrune } from "./rules/pruning.ts"
+import { violation } from "./rules/violation.ts"
+import type { Flow } from "./scenario.ts"
+import { allRuns, type Stage } from "./stage.ts"
+import { Waits } from "./waits.ts"
+
+export type Desk = Effect.Success<ReturnType<typeof openDesk>>
+
+/** Starts a runner on a database that has no runs. `prefix` begins the names of the workflows. */
+export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, prefix: string) {
+  const ledger = new Ledger()
+  const books = new Books(root.body, ledger)
+  const audit = new Audit(books)
+  const waits = new Waits()
+  const workflow = build(root, prefix, ledger)
+
+  const startRunner = Effect.gen(function* () {
+    const scope = Scope.makeUnsafe()
+    return { scope, services: yield* Layer.buildWithScope(Layer.fresh(stage.runner(workflow)), scope) }
+  })
+  // A step that hangs ends during the shutdown.
+  const stopRunner = Effect.gen(function* () {
+    const closing = yield* Effect.forkChild(Scope.close(runner.scope, Exit.void), { startImmediately: true })
+    ledger.release(true)
+    yield* Fiber.join(closing)
+  })
+  yield* emptyCommits
+  let runner = yield* startRunner
+  yield* Effect.addFinalizer(() => stopRunner)
+
+  const ask = <A, E>(question: Effect.Effect<A, E, Durable.Durable>) => Effect.provideContext(question, runner.services)
+
+  // A run that was asked to stop goes on showing its waits and its hold for a moment.
+  const seemAtRest = (runs: ReadonlyArray<Durable.Run>): boolean => {
+    const isStopping = audit.pending?.action === "cancel" || audit.pending?.action === "abandon"
+    return waits.seemAtRest(runs) && !(isStopping && runs.some(({ endedAt }) => endedAt === undefined))
+  }
+
+  /** Waits until nothing moves, and brings the books up to date. */
+  const rest = Effect.gen(function* () {
+    const runs = yield* ask(stage.rest({ calls: () => ledger.entries.length, seemAtRest }))
+    books.update(runs)
+    yield* ledger.readCommits
+    audit.enter()
+  })
+
+  const start = Effect.gen(function* () {
+    audit.story.push("start")
+    yield* ask(Durable.start(workflow, rootRequest))
+    yield* rest
+  })
+
+  const restart = Effect.gen(function* () {
+    audit.story.push("restart")
+    audit.events.push("restart")
+    yield* stopRunner
+    runner = yield* startRunner
+    yield* rest
+  })
+
+  /** Ends the calls that hang, and sends the signals that are waited for. */
+  const unblock = Effect.gen(function* () {
+    if (ledger.hanging > 0) audit.story.push("release")
+    ledger.release(true)
+    for (const { run, wait } of waits.openIn(books.stored)) {
+      audit.story.push(`send ${wait.signal}`)
+      // An earlier signal, or the end of a call that hung, may have ended the run.
+      const sent = Durable.signal(run, wait.signal!, waits.answer(run, wait))
+      yield* ask(Effect.catchTag(sent, "Undeliverable", () => Effect.void))
+    }
+    yield* rest
+  })
+
+  /** Previews an action and takes it, or gives why it was refused. For `signal`, the sending is left to `unblock`. */
+  const act = Effect.fnUntraced(function* (action: Durable.Action, run: Durable.Run) {
+    const preview = yield* ask(Effect.result(Durable.preview(run.id, action)))
+    const deed: Effect.Effect<unknown, Error, Durable.Durable> =
+      action === "signal" ? Effect.void : Durable[action](run.id)
+    const done = yield* ask(Effect.result(deed))
+    if (Result.isSuccess(preview) && Result.isSuccess(done)) {
+      audit.accept(action, run, preview.success)
+      if (action !== "signal") yield* rest
+      return undefined
+    }
+    const why = [done, preview].find((it) => it._tag === "Failure")!.failure.message
+    audit.story.push(`${action} ${books.nameOf(run.id)} is refused: ${why}`)
+    if (done._tag !== preview._tag) audit.report([violation("falsePreview", `Only one of the two was refused: ${why}`)])
+    return why
+  })
+
+  /** Prunes the runs of one child, or with `all` whatever has no failed rollback. */
+  const prune = Effect.fnUntraced(function* (which: string) {
+    const keepFailedRollbacks = which === "all"
+    const workflow = keepFailedRollbacks ? undefined : workflowName(prefix, which)
+    const count = yield* ask(Durable.prune({ olderThan: 0, workflow, keepFailedRollbacks }))
+    audit.story.push(`prune ${which}: ${count}`)
+    if (count === 0) return
+    const left = new Set((yield* ask(allRuns)).map(({ id }) => id))
+    const gone = new Set(books.stored.map(({ id }) => id).filter((id) => !left.has(id)))
+    for (const id of gone) books.pruned.add(id)
+    if (left.size > 0) audit.events.push("pruneChild")
+    audit.report(checkPrune(books, gone, keepFailedRollbacks))
+  })
+
+  const checkResult = Effect.gen(function* () {
+    audit.events.push("success")
+    audit.report(checkSuccess(books, yield* ask(Durable.result(workflow, books.rootRun.id))))
+  })
+
+  const isBlocked = (): boolean => ledger.hanging > 0 || waits.openIn(books.stored).length > 0
+
+  return { ledger, books, audit, isBlocked, rest, start, restart, unblock, act, prune, checkResult }
+})
