@@ -52,7 +52,7 @@ export class Audit {
 
   /** Notes an action that was accepted. The books must still be as they were before it. */
   accept(action: Durable.Action, run: Durable.Run, preview: Act["preview"]): void {
-    const { books, entered: from } = this
+    const { books, entered: from, lastRetry: lastPass } = this
     this.conclude(true)
     this.events.push(action)
     this.story.push(`${action} ${books.nameOf(run.id)}`)
@@ -61,7 +61,7 @@ export class Audit {
     books.guards.push(...guardsOf(books, action, run))
     const earlier = action === "retry" ? [] : books.entries.slice(this.lastRetry, from).filter(hasFailed)
     const hadFailure = earlier.some(({ outcome, run }) => outcome === "fail" || !books.runs.get(run)?.onHold)
-    this.pending = { action, run: run.id, preview, from, since: this.lastRetry, hadFailure }
+    this.pending = { action, run: run.id, preview, from, since: this.lastRetry, lastPass, hadFailure }
     this.lastTarget = run.id
   }
 

@@ -121,6 +121,8 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
         return b.group(name, inside(part.body), options)
       case "nested":
         return b.step(name, withFinally(inside(part.body)(Workflow.make("Nested")), part, site), options)
+      case "local":
+        return b.local(name, () => ({ [name]: true }), inside(part.body))
       case "detach":
         return b.detach(name, inside(part.body))
       case "when": {

@@ -22,7 +22,7 @@ interface Scope {
 /** How likely a part is to be a block, at each depth. */
 const nesting = [0.75, 0.5, 0.35, 0]
 const leafOdds = { step: 12, pure: 1, exitIf: 1.3, wait: 1.3, sleep: 0.3, timeout: 0.3, afterSuccess: 0.7, detach: 0.5 }
-const blockOdds = { child: 7, group: 3, nested: 1, when: 2, match: 2, parallel: 1.5, forEach: 2, loop: 1.5 }
+const blockOdds = { child: 7, group: 3, nested: 1, local: 0.3, when: 2, match: 2, parallel: 1.5, forEach: 2, loop: 1.5 }
 
 export const generate = (seed: number): Scenario => {
   const chance = chanceOf(`model ${seed}`)
@@ -87,6 +87,8 @@ export const generate = (seed: number): Scenario => {
         return { kind, name, ...flags({ retry: 0.6, fallback: 0.35 }), body: inner() }
       case "nested":
         return { kind, name, ...flags({ retry: 0.3, finally: 0.6 }), body: inner({ mayExit: true }) }
+      case "local":
+        return { kind, name, body: inner() }
       case "when":
         return { kind, name, ...by, arms: [inner(), chance() < 0.5 ? inner() : []] }
       case "match":

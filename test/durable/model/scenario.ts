@@ -36,9 +36,9 @@ export interface ChildPart extends Flow, Handling {
   readonly keyed?: true
 }
 
-/** A group, or a nested workflow. */
+/** A group, a nested workflow, or a `local` block, which has no options. */
 export interface GroupPart extends Handling {
-  readonly kind: "group" | "nested"
+  readonly kind: "group" | "nested" | "local"
   readonly name: string
   readonly body: Body
   readonly finally?: true

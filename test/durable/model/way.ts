@@ -62,6 +62,7 @@ export const wayOf = (root: Body, facts: Facts): Array<Stop> => {
         return false
       }
       case "group":
+      case "local":
         return !facts.isPassedOver?.(stop) && walk(part.body, inside())
       case "nested":
       case "detach":

@@ -14,6 +14,8 @@ export interface Act {
   readonly from: number
   /** The first entry after the start or the last retry. */
   readonly since: number
+  /** The same, as it was before this action. */
+  readonly lastPass: number
   /** Whether it met a run in which something had failed, which may yet have its consequences. */
   readonly hadFailure: boolean
 }

@@ -3,6 +3,7 @@ import type { Durable } from "effect-switchyard/durable"
 import { type Books, describe, hasFailed } from "../books.ts"
 import type { Entry } from "../ledger.ts"
 import { withoutIndexes } from "../places.ts"
+import { handlesFailure, partsIn } from "../scenario.ts"
 import type { Act } from "./endings.ts"
 import { violation, type Violations } from "./violation.ts"
 
@@ -12,6 +13,13 @@ const hookOf = ({ part, role }: Entry): string => {
   if (role === "fallback") return part!.kind === "group" ? "/#recover" : "/#fallback"
   return role === "undo" || role === "cancel" ? `/#${role}` : ""
 }
+
+/** Whether no decision and no failure can lead a run past a call. */
+const isUnconditional = ({ places, root }: Books, { place }: Entry): boolean =>
+  !partsIn(root).some(({ kind }) => kind === "exitIf") &&
+  places
+    .levelsOf(place)
+    .every(({ part }) => ["step", "group", "nested", "local", "parallel"].includes(part.kind) && !handlesFailure(part))
 
 /** `isCutShort` says that the operator acted again before the run had come to an end or a hold. */
 export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Violations {
@@ -43,6 +51,14 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
   for (const path of rerun.filter((it) => !/child\d+$/.test(it))) {
     if (!wasCalled(books.entries.slice(0, from).filter(isOwn), path)) yield broken(`${path} had never been called`)
     if (!wentWrong && !isCutShort && !onHold && !wasCalled(calls, path)) yield broken(`${path} did not run again`)
+  }
+
+  // A preview that gave everything as only possible would be true, and of no use.
+  const lastPass = books.entries.slice(act.lastPass, from).filter(isOwn)
+  for (const call of action === "retry" && !wentWrong ? calls : []) {
+    if (call.run !== run || call.role !== "run" || !isUnconditional(books, call)) continue
+    if (wasCalled(lastPass, pathOf(call)) && !rerun.includes(pathOf(call)))
+      yield broken(`${describe(call)} was certain`)
   }
 
   if (isCutShort) return
