@@ -110,7 +110,8 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
 
   const database = yield* guard(blamingVersions(backend.open))
   const counted = execution?.testClock && countingWrites(database)
-  const store = yield* guard(openStore(counted?.database ?? database))
+  const opened = yield* guard(openStore(counted?.database ?? database))
+  const store = counted?.withSteps(opened) ?? opened
   const registry = yield* openRegistry(store, guard, execution?.definitions)
   let runner: Runner | undefined
   const watcher = yield* guard(startWatcher(store, explain, (run) => runner?.whereabouts(run) ?? "elsewhere"))

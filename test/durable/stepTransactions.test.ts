@@ -1,7 +1,7 @@
 import { Cause, Effect, Exit, Fiber, Latch, Layer, Schedule } from "effect"
 import { SqlClient } from "effect/sql"
 import { TestClock } from "effect/testing"
-import { Background, Bulkhead, Resilience, Workflow } from "effect-switchyard"
+import { Background, Bulkhead, Resilience, Step, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { afterAll, beforeAll, describe, expect, test } from "vitest"
@@ -334,6 +334,21 @@ describe("a transaction step in virtual time", () => {
     })
     const services = Layer.merge(clientOf(":memory:"), silent)
     await Effect.runPromise(Effect.provide(program, Layer.provideMerge(inTest, services)))
+  })
+
+  test("keeps the clock still while one transaction follows another", async () => {
+    const debits = Array.from({ length: 50 }, (_, index) =>
+      Step.make(`debit ${index}`, () => note("debit"), { transaction })
+    )
+    const batch = Workflow.make("Batch").steps(debits)
+    const program = Effect.gen(function* () {
+      yield* createNotes
+      const id = yield* Durable.start(batch, undefined)
+      yield* TestClock.adjust(0)
+      expect(yield* Durable.status(id)).toBe("succeeded")
+    })
+    const layer = Layer.provideMerge(DurableSqlite.layerTest({ workflows: [batch] }), clientOf(":memory:"))
+    await Effect.runPromise(Effect.provide(program, layer))
   })
 
   test.skipIf(!hasPostgres)("is refused a client for PostgreSQL", async () => {

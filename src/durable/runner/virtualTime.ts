@@ -3,6 +3,7 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type { TestClock } from "effect/testing/TestClock"
 import type { Database } from "../store/database.ts"
+import type { Store } from "../store/store.ts"
 import type { Runner } from "./runner.ts"
 
 /** It takes this many looks in a row with nothing written to be sure that nothing is on its way to the store. */
@@ -11,8 +12,16 @@ const quietLooks = 3
 /** A run that never waits would keep the clock still for ever, so after this many real milliseconds it moves anyway. */
 const longestCatchUp = 10_000
 
+/** The writes to a database, counted. */
+export interface CountedWrites {
+  readonly database: Database
+  /** A step's transaction is made on a connection that the store holds itself, so it is counted there. */
+  readonly withSteps: (store: Store) => Store
+  readonly writes: () => number
+}
+
 /** Counts the writes to a database. */
-export const countingWrites = (database: Database): { readonly database: Database; readonly writes: () => number } => {
+export const countingWrites = (database: Database): CountedWrites => {
   let writes = 0
   const counted = <A, E>(write: Effect.Effect<A, E>): Effect.Effect<A, E> =>
     Effect.ensuring(
@@ -25,6 +34,10 @@ export const countingWrites = (database: Database): { readonly database: Databas
       commit: (statements, bytes) => counted(database.commit(statements, bytes)),
       commitDirectly: (work, options) => counted(database.commitDirectly!(work, options)),
       transaction: (work, options) => counted(database.transaction(work, options))
+    },
+    withSteps: (store) => {
+      const { run, settle } = store.stepTransactions
+      return { ...store, stepTransactions: { run: (fence, row, call) => counted(run(fence, row, call)), settle } }
     },
     writes: () => writes
   }
