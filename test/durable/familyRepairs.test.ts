@@ -143,6 +143,21 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       })
     })
 
+    it("reaches a failed keyed grandchild that the child of an earlier attempt started", () => {
+      const { call, fails, mend, takeCalls } = makeProvider()
+      const charge = Workflow.make("Charge", { key: () => "invoice" }).step("charge", call("charge"))
+      const checkout = Workflow.make("Checkout").child("charge", charge, nothing)
+      const order = Workflow.make("Order").child("checkout", checkout, nothing, { retry: twice })
+      return check(order, function* () {
+        fails("charge")
+        const id = yield* Effect.tap(Durable.start(order, undefined), settled)
+        expect(takeCalls()).toEqual(["charge"])
+        mend()
+        expect(yield* retried(id)).toMatchObject({ status: "succeeded" })
+        expect(takeCalls()).toEqual(["charge"])
+      })
+    })
+
     it("of a grandchild alone is refused once its parent has been replaced", () => {
       const { call, fails, pay } = makeProvider()
       const charge = Workflow.make("Charge").step("check", call("check")).step("debit", pay("debit"), once)

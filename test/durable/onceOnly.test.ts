@@ -205,6 +205,27 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       expectStop(orderWith(children[which]!), "book", "checkout")
     )
 
+    it.for(["step", "group"])("is gone back to, if the next attempt of its %s failed before it paid", (retries) => {
+      const retry = { attempts: 2 }
+      const order = orderWith((b, provider) => {
+        let outages = 0
+        const pays: Middle = (b) =>
+          wallet(b.step("check", provider.call("check")), provider).step("outage", () =>
+            outages++ === 0 ? provider.fails("check", 1) : undefined
+          )
+        const checkout = checkoutOf(provider, pays)
+        if (retries === "step") return b.child("checkout", checkout, asks, { retry })
+        return b.group("pay", (b: any) => b.child("checkout", checkout, asks), { retry })
+      })
+      return order.run(function* () {
+        order.fails("book", 1)
+        const id = yield* order.start
+        expect(yield* settled(id)).toMatchObject({ status: "failed", error: "check is down" })
+        expect(yield* retried(id)).toMatchObject({ status: "succeeded" })
+        expect(yield* notes).toEqual(["wallet"])
+      })
+    })
+
     it("is not left behind by a when that turns", () =>
       expectStop(orderWith(sides("side", children["its own"]!, credit)), "book", "checkout"))
 

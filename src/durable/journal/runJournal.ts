@@ -47,6 +47,8 @@ export class RunJournal {
   private readonly voids = new Map<string, number>()
   /** By key, the latest child of each step. */
   private readonly children = new Map<string, string>()
+  /** By path, the rows that started the step's own children. */
+  private readonly starts = new Map<string, Array<Row>>()
   private readonly childEnds = new Map<string, number>()
 
   /** It throws if the texts are not what was stored. */
@@ -80,6 +82,7 @@ export class RunJournal {
       // A later attempt finds the step's own child by its key.
       const isOwn = entry.link !== "joined" || this.ownChildren.get(child) === pathIn(name.key)
       if (isOwn) this.ownChildren.set(child, pathIn(name.key))
+      if (entry.link === "new") this.noteStart(row)
       if (entry.link === "again" || (isOwn && !isLive)) this.formerChildren.set(pathIn(name.key), row)
       else if (isLive && !(isOwn && entry.link === "joined")) this.formerChildren.delete(pathIn(name.key))
     } else if (hasRole(name, "undo")) {
@@ -88,6 +91,20 @@ export class RunJournal {
       if (this.children.has(name.key)) this.undoneChildren.add(this.children.get(name.key)!)
       this.formerChildren.delete(pathIn(name.key))
     }
+  }
+
+  private noteStart(row: Row): void {
+    const path = pathIn(row.name.key)
+    const starts = this.starts.get(path) ?? []
+    starts.push(row)
+    this.starts.set(path, starts)
+  }
+
+  /** The rows that started children at a path before the last repair, newest first. Those that were undone are left out. */
+  earlierChildren(path: string): Array<Row> {
+    const { lastRepaired, undoneChildren } = this
+    const starts = this.starts.get(path) ?? []
+    return starts.filter(({ entry, n }) => n <= lastRepaired && !undoneChildren.has(entry.child!)).reverse()
   }
 
   /** The entry of the live row with this id, if what that is about has ended. */

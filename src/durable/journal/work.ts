@@ -1,4 +1,5 @@
 /** What a journal says of its run's work: what stands, what is still to be undone, and where the run stopped. */
+import * as Effect from "effect/Effect"
 import { pathIn } from "../../workflow/front.ts"
 import { happensOnce, type Outline } from "./outline.ts"
 import { PositionMap } from "./positionMap.ts"
@@ -59,6 +60,30 @@ export const standingWork = (run: Recorded): Array<StandingWork> => {
   }
   return rows.filter((row) => stands(run, row)).map((work) => ({ work, at: ownRowOf(work) }))
 }
+
+/** A child that a step had before a repair, and the name of some work that stands in it. */
+export interface FormerChild {
+  readonly row: Row
+  readonly work: string | undefined
+}
+
+/**
+ * The child with which the step at `path` goes on: its last, unless that holds no work and the child of an earlier
+ * attempt does. Any other would do that work again.
+ */
+export const formerChildOf: <E>(
+  journal: RunJournal,
+  path: string,
+  workIn: (id: string, path: string) => Effect.Effect<string | undefined, E>
+) => Effect.Effect<FormerChild | undefined, E> = Effect.fnUntraced(function* (journal, path, workIn) {
+  const last = journal.formerChildren.get(path)
+  const others = journal.earlierChildren(path).filter(({ entry }) => entry.child !== last?.entry.child)
+  for (const row of last === undefined ? others : [last, ...others]) {
+    const work = yield* workIn(row.entry.child!, path)
+    if (work !== undefined) return { row, work }
+  }
+  return last && { row: last, work: undefined }
+})
 
 // Every member of a `validateAll` is asked, and every gate of some operators, so these say nothing of the one before.
 const showsProgress = ({ entry, name }: Row): boolean => {

@@ -13,6 +13,11 @@ export interface Family {
   readonly workIn: (id: string, path: string) => Effect.Effect<string | undefined, StoreError>
   /** Whether a step that waited for this run, or for one above it, has been undone. */
   readonly isUndone: (id: string) => Effect.Effect<boolean, StoreError>
+  /**
+   * Whether the run `joiner` is to retry a keyed run that it has found failed: both have one root, and the joiner or a
+   * run above it has been repaired. The keyed run's own parent may have been replaced, and then nobody else could.
+   */
+  readonly isLeftToJoiner: (id: string, joiner: string) => Effect.Effect<boolean, StoreError>
   /** Whether nothing is left of what a settled run did, so that no relative can come to need it. */
   readonly isSpent: (row: RunRow) => Effect.Effect<boolean, StoreError>
 }
@@ -75,6 +80,28 @@ export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
     return false
   })
 
+  /** A run and its ancestors, upwards. */
+  const lineOf = Effect.fnUntraced(function* (id: string) {
+    const line: Array<RunRow> = []
+    for (
+      let row = yield* find(id);
+      row !== undefined;
+      row = row.parent === null ? undefined : yield* find(row.parent)
+    ) {
+      line.push(row)
+    }
+    return line
+  })
+
+  const isLeftToJoiner: Family["isLeftToJoiner"] = Effect.fnUntraced(function* (id, joiner) {
+    const state = (yield* find(id))?.state
+    if (state !== "failed" && state !== "cancelled") return false
+    const [theirs, ours] = [yield* lineOf(id), yield* lineOf(joiner)]
+    if (theirs.at(-1)?.id !== ours.at(-1)?.id || (yield* isUndone(id))) return false
+    for (const row of ours) if ((yield* load(row)).journal.lastRepaired > 0) return true
+    return false
+  })
+
   const hasLeftNothing: (row: RunRow | undefined) => Effect.Effect<boolean, StoreError> = Effect.fnUntraced(
     function* (row) {
       if (row === undefined) return true
@@ -89,6 +116,7 @@ export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
   return {
     workIn,
     isUndone,
+    isLeftToJoiner,
     isSpent: (row) =>
       Effect.flatMap(isUndone(row.id), (undone) => (undone ? Effect.succeed(true) : hasLeftNothing(row)))
   }

@@ -26,7 +26,7 @@ import { positionOf } from "../journal/positions.ts"
 import { childRowOf, type Entry, idOf, isCall, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
 import type { RunJournal } from "../journal/runJournal.ts"
 import type { RunReader, StoredRun } from "../journal/storedRun.ts"
-import { byPosition, standingWork } from "../journal/work.ts"
+import { byPosition, formerChildOf, standingWork } from "../journal/work.ts"
 import { rehearseOnSkeleton } from "../rehearsal/onSkeleton.ts"
 import { decodeCause, stopped } from "../replay/causes.ts"
 import { cannotBeStopped } from "../replay/newCall.ts"
@@ -195,10 +195,9 @@ class Previewing {
   private startChild(place: Place, part: Part, mayDiffer: boolean): Task {
     return Effect.gen({ self: this }, function* () {
       const { family, reader } = this.shared
-      const id = this.journal.formerChildren.get(pathOf(place))?.entry.child
-      const former = id === undefined ? undefined : yield* this.reading(reader.find(id))
-      const mayBeNew =
-        former === undefined || (mayDiffer && (yield* this.reading(family.workIn(former.id, part.path))) === undefined)
+      const found = yield* this.reading(formerChildOf(this.journal, pathOf(place), family.workIn))
+      const former = found && (yield* this.reading(reader.find(found.row.entry.child!)))
+      const mayBeNew = former === undefined || (mayDiffer && found!.work === undefined)
       if (mayBeNew) yield* this.mayRun(part)
       if (former === undefined) return
       const action = former.state === "failed" || former.state === "cancelled" ? "retry" : "signal"

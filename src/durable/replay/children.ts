@@ -9,6 +9,7 @@ import { type Child, describePlace, pathOf, type Place, type Plan } from "../../
 import { type DefinitionRefused, type KeyConflict, RunCancelled } from "../errors.ts"
 import { childRowOf, encodeEntry, type Entry } from "../journal/rows.ts"
 import { never, type Wait } from "../journal/wait.ts"
+import { formerChildOf } from "../journal/work.ts"
 import { endMade, endUnmade, interrupted, type NamedCall } from "./callEntries.ts"
 import { stopped } from "./causes.ts"
 import type { Ended, Former } from "./childHost.ts"
@@ -43,10 +44,10 @@ const keyOfUndoneChild = (place: Place, id: string): Error =>
 
 // The former child is the step's own, so only what stands in it keeps another from taking its place.
 const formerOf = Effect.fnUntraced(function* ({ host }: Session, place: Place): Effect.fn.Return<Former | undefined> {
-  const row = host.journal.formerChildren.get(pathOf(place))
-  if (row === undefined) return undefined
+  const former = yield* formerChildOf(host.journal, pathOf(place), host.children.workIn)
+  if (former === undefined) return undefined
+  const { row, work } = former
   const id = row.entry.child!
-  const work = yield* host.children.workIn(id, pathOf(place))
   const message =
     `The run stopped at ${describePlace(place)}, whose request is not the one that it gave its child ${id} before ` +
     `the retry: ${work} still stands. Put back what made the request and retry again, or start a new run for what is left`

@@ -5,7 +5,7 @@ import { createHash } from "node:crypto"
 import { isOwnError } from "../../base/tags.ts"
 import type { StoreError } from "../errors.ts"
 import type { Stop } from "../journal/runJournal.ts"
-import type { Children } from "../replay/childHost.ts"
+import type { Children, Former, Started } from "../replay/childHost.ts"
 import type { OwnedRun } from "./ownedRun.ts"
 import { pauseAfter } from "./retrying.ts"
 import type { Workplace } from "./workplace.ts"
@@ -57,6 +57,10 @@ export const childrenOf = (
     }
   })
 
+  const retryIfDue = Effect.fnUntraced(function* ({ id, isOwn }: Started, former: Former | undefined) {
+    if (id === former?.id || (!isOwn && (yield* family.isLeftToJoiner(id, parent)))) yield* retryFormer(id)
+  })
+
   return {
     start: (definition, request, name, former) => {
       const id = childId(parent, name)
@@ -65,9 +69,7 @@ export const childrenOf = (
         Effect.catch((error) =>
           isOwnError<StoreError>(error, "StoreError") ? Effect.fail(error) : Effect.succeed(Result.fail(error))
         ),
-        Effect.tap((found) =>
-          Result.isSuccess(found) && found.success.id === former?.id ? retryFormer(former.id) : Effect.void
-        )
+        Effect.tap((found) => (Result.isSuccess(found) ? retryIfDue(found.success, former) : Effect.void))
       )
       return run.untilDone("start a child", started, isUnwanted)
     },
