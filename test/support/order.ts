@@ -25,7 +25,7 @@ const longest = [
   "base/everywhere",
   "docs",
   "durable/faults",
-  "durable/repairModel",
+  "durable/model",
   "workflow/mistakes",
   "durable/stepTransactions",
   "durable/limits",

@@ -96,18 +96,29 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
     return why
   })
 
-  /** Prunes the runs of one child, or with `all` whatever has no failed rollback. */
-  const prune = Effect.fnUntraced(function* (which: string) {
-    const keepFailedRollbacks = which === "all"
-    const workflow = keepFailedRollbacks ? undefined : workflowName(prefix, which)
-    const count = yield* ask(Durable.prune({ olderThan: 0, workflow, keepFailedRollbacks }))
-    audit.story.push(`prune ${which}: ${count}`)
+  const auditPrune = Effect.fnUntraced(function* (what: string, count: number, keepFailedRollbacks = false) {
+    audit.story.push(`prune ${what}: ${count}`)
     if (count === 0) return
     const left = new Set((yield* ask(allRuns)).map(({ id }) => id))
     const gone = new Set(books.stored.map(({ id }) => id).filter((id) => !left.has(id)))
     for (const id of gone) books.pruned.add(id)
     if (left.size > 0) audit.events.push("pruneChild")
     audit.report(checkPrune(books, gone, keepFailedRollbacks))
+  })
+
+  /** Prunes the runs of one child, or with `all` whatever has no failed rollback. */
+  const prune = Effect.fnUntraced(function* (which: string) {
+    const keepFailedRollbacks = which === "all"
+    const workflow = keepFailedRollbacks ? undefined : workflowName(prefix, which)
+    const count = yield* ask(Durable.prune({ olderThan: 0, workflow, keepFailedRollbacks }))
+    yield* auditPrune(which, count, keepFailedRollbacks)
+  })
+
+  /** Prunes one run, as an error of the library advises. That must work. */
+  const pruneRun = Effect.fnUntraced(function* (run: string) {
+    const pruned = yield* ask(Effect.result(Durable.prune({ run })))
+    if (Result.isFailure(pruned)) audit.report([violation("noEnding", pruned.failure.message)])
+    else yield* auditPrune(books.nameOf(run), pruned.success)
   })
 
   const checkResult = Effect.gen(function* () {
@@ -117,5 +128,5 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
 
   const isBlocked = (): boolean => ledger.hanging > 0 || waits.openIn(books.stored).length > 0
 
-  return { ledger, books, audit, isBlocked, rest, start, restart, unblock, act, prune, checkResult }
+  return { ledger, books, audit, isBlocked, rest, start, restart, unblock, act, prune, pruneRun, checkResult }
 })

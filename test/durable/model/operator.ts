@@ -2,13 +2,13 @@
 import { Effect } from "effect"
 import type { Durable } from "effect-switchyard/durable"
 import { type Desk, openDesk } from "./desk.ts"
-import { dataAsItWas, spentKeys, stopOf } from "./rules/stops.ts"
+import { dataAsItWas, spentKeyIn, stopOf } from "./rules/stops.ts"
 import { violation } from "./rules/violation.ts"
 import type { Scenario, Turn, Wish } from "./scenario.ts"
 import type { Stage } from "./stage.ts"
 
 /** How many actions the operator has, once nothing goes wrong any more, to bring the run to its end. */
-const mostRepairs = 12
+const mostRepairs = 40
 const mostUnblocks = 100
 
 const isOver = ({ books: { rootRun, stored } }: Desk): boolean =>
@@ -20,6 +20,12 @@ const interrupts = (turn: Turn | undefined): boolean =>
 
 const letRun = Effect.fnUntraced(function* (desk: Desk) {
   for (let count = 0; count < mostUnblocks && desk.isBlocked(); count++) yield* desk.unblock
+  desk.audit.conclude()
+})
+
+/** A cancel waits for a step that cannot be interrupted, and for nothing else. */
+const letStop = Effect.fnUntraced(function* (desk: Desk) {
+  while (desk.ledger.hanging > 0) yield* desk.unblock
   desk.audit.conclude()
 })
 
@@ -35,11 +41,21 @@ const withFailedUndo = ({ books }: Desk): Array<Durable.Run> => {
   return books.stored.filter(({ id }) => latest.some(({ outcome, run }) => run === id && outcome === "fail"))
 }
 
+const cancel = Effect.fnUntraced(function* (desk: Desk, run: Durable.Run) {
+  yield* insist(desk, "cancel", run)
+  yield* letStop(desk)
+})
+
 /** Takes the action that the docs advise for the family's state. */
 const mend = Effect.fnUntraced(function* (desk: Desk) {
   const { audit, books, ledger } = desk
   const root = books.rootRun
   const held = books.stored.find(({ onHold }) => onHold)
+  const spent = spentKeyIn(books, held === undefined ? stopOf(root) : held.hold!.message)
+  // A key is freed only once its family is settled.
+  if (spent !== undefined && held !== undefined) yield* cancel(desk, root.endedAt === undefined ? root : held)
+  if (spent !== undefined) yield* desk.pruneRun(spent)
+  if (spent !== undefined && held !== undefined) return
   if (held !== undefined) return yield* insist(desk, "resume", held)
   if (root.endedAt === undefined) {
     if (!desk.isBlocked()) return audit.report([violation("noEnding", "The run waits for nothing that can come")])
@@ -65,25 +81,21 @@ const follow = Effect.fnUntraced(function* (desk: Desk, wish: Wish) {
   if ((wish === "cancel" || wish === "abandon") && books.rootRun.endedAt === undefined) {
     yield* insist(desk, "cancel", books.rootRun)
     if (wish === "abandon" && books.rootRun.endedAt === undefined) yield* abandon(desk)
-    // A cancel waits for a step that cannot be interrupted, and for nothing else.
-    while (desk.ledger.hanging > 0) yield* desk.unblock
-    return desk.audit.conclude()
+    return yield* letStop(desk)
   }
   const child = books.stored.findLast(({ parent, status }) => parent !== undefined && status === "failed")
   if (wish === "retryChild" && child !== undefined && (yield* desk.act("retry", child)) === undefined) return
   yield* mend(desk)
 })
 
-/** Takes away the cause of a stop, and gives whether that was possible. */
-const removeCause = Effect.fnUntraced(function* (desk: Desk) {
-  const { audit, books, ledger } = desk
-  for (const name of new Set(spentKeys(books).map(({ part }) => part!.name))) yield* desk.prune(name)
+/** Puts the data back as it was, and gives whether that was possible. */
+const putBack = ({ audit, books, ledger }: Desk): boolean => {
   const readings = dataAsItWas(books)
   audit.story.push(readings ? "the data is put back" : "no data leads to all that stands")
   audit.events.push(readings ? "putBack" : "deadEnd")
   if (readings) ledger.pinned = readings
   return readings !== undefined
-})
+}
 
 /** Repairs the run until it succeeds. Nothing goes wrong any more. */
 const finish = Effect.fnUntraced(function* (desk: Desk) {
@@ -91,11 +103,12 @@ const finish = Effect.fnUntraced(function* (desk: Desk) {
   let stops = 0
   for (let count = 0; !isOver(desk) && audit.violations.length === 0; count++) {
     if (count === mostRepairs) return audit.report([violation("noEnding", `${count} repairs did not end the run`)])
-    const stop = books.stored.some(({ onHold }) => onHold) ? undefined : stopOf(books.rootRun)
+    const defect = books.stored.some(({ onHold }) => onHold) ? undefined : stopOf(books.rootRun)
+    const stop = spentKeyIn(books, defect) === undefined ? defect : undefined
     if (stop !== undefined && stops++ > 0) {
       return audit.report([violation("stoppedWithoutCause", `The data is as it was, and yet: ${stop}`)])
     }
-    if (stop !== undefined && !(yield* removeCause(desk))) return
+    if (stop !== undefined && !putBack(desk)) return
     yield* mend(desk)
     yield* letRun(desk)
   }

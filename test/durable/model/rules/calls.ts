@@ -71,11 +71,21 @@ const isTooEarly = (books: Books, call: Entry, work: Entry): boolean => {
     .some(({ index, part }) => ["when", "match", "forEach"].includes(part.kind) || (index ?? 0) > 0)
 }
 
+/**
+ * Whether the call is in the child of another attempt than the work, and that child held work at the repair too. The
+ * workflow's own `retry` has then begun to do twice what is in the child, and no one child can go on without more of it.
+ */
+const hasWorkOfItsOwn = (books: Books, call: Entry, work: Entry): boolean => {
+  const theirs = books.lineOf(work.run)
+  const own = books.lineOf(call.run).filter((run) => !theirs.includes(run))
+  return books.guards.some((guard) => books.lineOf(guard.work.run).some((run) => own.includes(run)))
+}
+
 function* checkGuards(books: Books, call: Entry, repaired: string): Violations {
   const line = books.lineOf(call.run)
   for (const { by, work } of books.guards) {
     if (!line.includes(by) || books.undone.has(work)) continue
-    if (isOnceOnly(call) && call.place === work.place) {
+    if (isOnceOnly(call) && call.place === work.place && !hasWorkOfItsOwn(books, call, work)) {
       yield violation("doneAgain", `${describe(call)} was made, though ${describe(work)} stands`)
     }
     const isOnTheWay = books.outermost(work) === work && !books.isInFailedAttempt(work, call.n)

@@ -1,7 +1,7 @@
 /** When the library may stop a retried run for the sake of work that stands, and which data lets it go on. */
 import type { Durable } from "effect-switchyard/durable"
 import { type Books, hasFailed, isTransaction } from "../books.ts"
-import { bug, type Entry, failure, keyOf, readingOf } from "../ledger.ts"
+import { bug, type Entry, failure, readingOf } from "../ledger.ts"
 import { hasUndo } from "../scenario.ts"
 import { type Stop, wayOf } from "../way.ts"
 import { violation, type Violations } from "./violation.ts"
@@ -51,16 +51,16 @@ const hasNewWorkFirst = (books: Books, way: ReadonlyArray<Stop>): boolean => {
   })
 }
 
-/** The keyed runs whose work was undone, and which still have their keys. */
-export const spentKeys = (books: Books): Array<Entry> =>
-  books.entries.filter(
-    (it) => it.role === "begin" && "keyed" in (it.part ?? {}) && books.undone.has(it) && !books.pruned.has(it.run)
-  )
+/** The keyed run whose work was undone and which still has its key, if a message names one. */
+export const spentKeyIn = (books: Books, message: string | undefined): string | undefined =>
+  books.entries.find(
+    (it) =>
+      it.role === "begin" && books.undone.has(it) && !books.pruned.has(it.run) && message?.includes(`the run ${it.run}`)
+  )?.run
 
 /** `since` is the first entry after the last retry. */
 export function* checkStop(books: Books, message: string, since: number): Violations {
-  const asked = new Set([...books.ledger.asked.values()].flatMap((keys) => [...keys]))
-  if (spentKeys(books).some(({ payload, run }) => asked.has(keyOf(payload)) && message.includes(run))) return
+  if (spentKeyIn(books, message) !== undefined) return
   const work = mustMeet(books)
   const isNamed = ({ place, run }: Entry): boolean =>
     message.includes(run) || books.places.levelsOf(place).some(({ part }) => message.includes(part.name))
