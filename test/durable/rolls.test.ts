@@ -92,12 +92,35 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
 
         const logs: Array<string> = []
         const third = yield* startRunner(db, { workflows: [v2] }, logs)
+        const blockers = () => logs.filter((line) => line.includes("are queued behind version 1"))
+        yield* until(() => blockers().length > 0)
         yield* Effect.andThen(Signal.send(go, old, null), isHeld(old))
-        yield* until(() => holdsIn(logs).some((line) => line.includes("One had begun, and keeps its permits")))
+        expect(blockers()).toEqual([
+          expect.stringMatching(new RegExp(`^Warn: .*The run ${old} of that version had begun`))
+        ])
         expect(yield* found(a!)).toMatchObject({ queued: "limit" })
         yield* Effect.andThen(third.stop, startRunner(db, { workflows: [v1, v2] }))
         yield* Effect.all([finish(a!), finish(b!), hasBegun("later")])
         expect(begun).toEqual(["old", "a", "b", "later"])
+      })
+    }
+  )
+
+  it.for([true, false])(
+    "a run that is cancelled at the head of its queue runs none of its code (held: %s)",
+    async (isOrphan, { expect }) => {
+      const db = await kind.create()
+      const calls: Array<string> = []
+      const workflow = Workflow.make<Job>("Tidy", { concurrency: { limit: 1 } })
+        .step("work", ({ name }) => void calls.push(`work ${name}`))
+        .waitFor("wait", go, { deadline: "1 day" })
+        .finally("tidy", ({ name }) => void calls.push(`tidy ${name}`))
+      await withClient(db, function* () {
+        const ids = yield* Effect.forEach(["a", "b", "c"], (name) => Durable.start(workflow, { name }))
+        if (isOrphan) yield* Effect.scoped(Effect.andThen(startRunner(db, { workflows: [] }), isHeld(ids[2]!)))
+        yield* Effect.all([Durable.cancel(ids[0]!), Signal.send(go, ids[1]!, null), Signal.send(go, ids[2]!, null)])
+        yield* Effect.andThen(startRunner(db, { workflows: [workflow] }), reaches(ids[2]!, "succeeded"))
+        expect([yield* Durable.status(ids[0]!), calls]).toEqual(["cancelled", ["work b", "tidy b", "work c", "tidy c"]])
       })
     }
   )

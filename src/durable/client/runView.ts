@@ -59,8 +59,8 @@ const queuedOf = (row: RunRow, now: number): Run["queued"] => {
 }
 
 // The note stays in the row of a run that has left its circle, until a runner next looks.
-const circleOf = ({ circle, ended_at, stage, state }: RunRow & CircleColumns): Run["circle"] => {
-  const mayWait = ended_at === null || (state === "succeeded" && stage !== null)
+const circleOf = ({ circle, done, ended_at, stage, state }: RunRow & CircleColumns): Run["circle"] => {
+  const mayWait = ended_at === null || (state === "succeeded" && done === 0 && stage !== null)
   return circle && mayWait ? (JSON.parse(circle) as Array<string>) : undefined
 }
 

@@ -55,7 +55,7 @@ export const makeAdmission = (
     if (queued.length === 0) return due
     const cancelled = yield* Effect.forEach(queued, isCancelled, { concurrency: mostAtOnce })
     const early = queued.filter((_, i) => !cancelled[i])
-    if (early.length > 0) yield* store.requeue(early)
+    if (early.length > 0) yield* Effect.map(store.requeue(early), lookNow)
     return due.filter((run) => !early.includes(run))
   })
 

@@ -1,23 +1,16 @@
 /** Orphans: the runs and schedules that no live runner has the code for. Nothing would happen to them, so they say so. */
 import * as Effect from "effect/Effect"
 import type { Identity } from "../store/definitionQueries.ts"
-import type { Held } from "../store/orphanQueries.ts"
-import { Stage } from "../store/rows.ts"
 import { lackingDefinition } from "./holds.ts"
 import type { Limiter } from "./limiter.ts"
 import { describeRun } from "./ownedRun.ts"
 import type { Peers } from "./peers.ts"
 import type { Workplace } from "./workplace.ts"
 
-// A run that is queued behind held runs says only that it is queued, so the warning has to tell.
-const onPermits = (held: ReadonlyArray<Held>): string => {
-  const count = held.filter(({ stage }) => stage === Stage.admitted).length
-  if (count === 0) return ""
-  const subject = count === 1 ? "One had begun, and keeps its" : `${count} had begun, and keep their`
-  return `. ${subject} permits under concurrency meanwhile, which runs of other versions may be waiting for`
-}
-
-/** Makes the work of holding the runs that are due or queued, and whose definition no live runner has. */
+/**
+ * Makes the work of holding the runs that are due or queued, and whose definition no live runner has. It also warns of
+ * those that keep other runs queued.
+ */
 export const makeOrphanHolder = (
   { clock, store }: Workplace,
   peers: Peers,
@@ -40,14 +33,34 @@ export const makeOrphanHolder = (
     const held = yield* store.holdOrphans(digest, found, owner, JSON.stringify({ message }))
     if (held.length === 0) return 0
     const others = held.length > 1 ? `, with ${held.length - 1} more of that version` : ""
-    const run = describeRun({ id: held[0]!.id, workflow })
-    yield* Effect.logWarning(`${run}, version ${version}, is on hold${others}: ${message}${onPermits(held)}`)
+    const run = describeRun({ id: held[0]!, workflow })
+    yield* Effect.logWarning(`${run}, version ${version}, is on hold${others}: ${message}`)
     return held.length
   })
 
+  /** The definitions whose runs have been warned of as being in the way of others, and still are. */
+  const blocking = new Set<string>()
+
+  // A run that has begun keeps its permits, and may sleep for months before it is due and so is held.
+  const warnOfBlockers = Effect.fnUntraced(function* (definition: Identity) {
+    const { digest, version, workflow } = definition
+    const { count, id } = yield* store.findBlockers(definition)
+    if (id === null) blocking.delete(digest)
+    if (id === null || blocking.has(digest) || !isOrphaned(definition)) return
+    blocking.add(digest)
+    yield* Effect.logWarning(
+      `Runs of ${JSON.stringify(workflow)} are queued behind version ${version}, which no live runner has. The run ${id}` +
+        `${count > 1 ? ` and ${count - 1} more` : ""} of that version had begun, and so still ${count > 1 ? "have" : "has"} ` +
+        `permits under its concurrency. Start a runner that has version ${version}`
+    )
+  })
+
   return Effect.gen(function* () {
-    for (const definition of (yield* store.definitionsInUse).filter(isOrphaned)) {
+    const orphans = (yield* store.definitionsInUse).filter(isOrphaned)
+    for (const digest of blocking) if (!orphans.some((each) => each.digest === digest)) blocking.delete(digest)
+    for (const definition of orphans) {
       yield* Effect.repeat(holdSome(definition), { while: (held) => held > 0 })
+      if (peers.roster.limits.has(definition.workflow)) yield* warnOfBlockers(definition)
     }
   })
 }

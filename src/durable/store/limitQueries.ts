@@ -200,10 +200,10 @@ export const limitQueries = (database: Database): LimitQueries => {
     // Keys take turns: a run counts as waiting from when its key let it through, not from its start.
     const first = sql`SELECT seq FROM ${runs} WHERE ${inQueue(workflow, Stage.next)}
       ORDER BY priority DESC, next_since, seq LIMIT ${freePermits(limits)}`
-    // A run in the queue can be on hold only for a definition that a live runner has by now.
-    const admit = sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at,
-        hold_reason = NULL, hold = NULL, held_by = NULL
-      WHERE ${isAmong(first)} AND ended_at IS NULL RETURNING id, shard, definition`
+    // A queued run that is due or held may have been cancelled. It keeps its turn until a runner has seen whether it was.
+    const admit = sql`UPDATE ${runs} SET stage = ${Stage.admitted}, state = 'running', due_at = begins_at
+      WHERE ${isAmong(first)} AND ended_at IS NULL AND due_at IS NULL AND hold_reason IS NULL
+      RETURNING id, shard, definition`
     // The limits of a workflow that no live runner has are unknown, so a withdrawal lets no other run in.
     if (withdrawn.length > 0) return Effect.as(commit(statements), [])
     return Effect.map(commit([...statements, admit]), (results) => results.at(-1) as ReadonlyArray<Admitted>)
