@@ -56,7 +56,10 @@ const draftIn = (
       ({ readXlsx }) => orInvalid(contract, name, () => readXlsx(contract, columns, bytes, name, options.sheet))
     )
   }
-  if (/^\s*<[?!a-z]/i.test(makeText(undefined).decode(bytes.subarray(0, 1024), true))) {
+  const start = makeText(undefined).decode(bytes.subarray(0, 1024), true)
+  if (/^\s*<(?:!doctype html|html|table)/i.test(start))
+    return refuse("this is a web page; save the table as .xlsx or .csv")
+  if (/^\s*<(?:[?!]|[a-z][\w:]*\s+\w[\w:]*=|[\w:]*definitions)/i.test(start)) {
     return Effect.flatMap(
       Effect.promise(() => import("./files/dmn.ts")),
       ({ readDmn }) => orInvalid(contract, name, () => readDmn(contract, bytes, name, options.decision))

@@ -1,7 +1,7 @@
 /** The limits on a table, its file and its analysis. docs/tables.md states them. */
 const mebibyte = 1024 * 1024
 
-/** Past one of the first six, a table is refused. The last two cut a check or a diff short, which then says so. */
+/** Past most of them, a table is refused. The last two cut a check or a diff short, which then says so. */
 export const limits = {
   rows: 50_000,
   columns: 100,
@@ -10,6 +10,8 @@ export const limits = {
   indexBytes: 128 * mebibyte,
   fileBytes: 32 * mebibyte,
   unzippedBytes: 32 * mebibyte,
+  /** The cells of a CSV file and the elements of an XML document, blank or not. Each takes far more memory than text. */
+  pieces: 2_000_000,
   /** The faults of a load, and the findings of each kind in a check. */
   findings: 1000,
   /** How often one search may look at a row. */

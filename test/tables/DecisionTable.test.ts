@@ -158,6 +158,13 @@ describe("loading", () => {
     expect(faultsOf(table, "rule | apr \n admin | 1")).toEqual([expect.stringContaining('did you mean "role"?')])
   })
 
+  it("does not take the numbers of the rules for a test of the input's id", () => {
+    const table = tableOf("first", Offer, Schema.Struct({ id: Schema.String, ...Applicant.fields }))
+    const rows = (a, b) => `ID | term | apr \n ${a} | 12 | 1 \n ${b} | 24 | 2`
+    expect(faultsOf(table, rows("R1", "R2"))).toEqual([expect.stringContaining("seems to number the rules")])
+    expect(answer(parse(table, rows('"R1"', "R2")), { id: "R2", score: 300, term: 24 })).toEqual({ apr: 2 })
+  })
+
   it("takes other headings from the contract and from the load, and a lone output with none", () => {
     const table = DecisionTable.make("T", { input: Applicant, output: Offer, hit: "first", columns: { FICO: "score" } })
     const rules = parse(table, "Fico | Months | Owner | \n 700+ | 12 | Ada | 5%", {

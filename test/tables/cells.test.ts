@@ -55,7 +55,10 @@ describe("a condition on a number", () => {
     ],
     [["!= 0", "<> 0", "≠ 0", "not 0", "except 0"], values.filter((x) => x !== 0)],
     [["7.9%", "7,9 %", "5-10%", "[5%..10%]"], [0.079]],
-    [["$12,000", "£12,000.00", "12 000", "12'000", "12.000,00 €", "$10,000 - $15,000"], [12_000]]
+    [
+      ["$12,000", "£12,000.00", "12 000", "12'000", "12.000,00 €", "CHF 12'000.00", "12 000 kr", "$10,000 - $15,000"],
+      [12_000]
+    ]
   ])("reads %j", (cells, expected) => {
     for (const cell of cells) expect(passing(Schema.Finite, cell, values), cell).toEqual(expected)
   })
@@ -65,6 +68,8 @@ describe("a condition on a number", () => {
     ["25-18", "runs backwards"],
     ["[1..5", "is not a whole range"],
     ["[1, 5]", "is not a whole range"],
+    ["5%-10", "percent sign at its lower end only"],
+    ["50¢", "is not a number"],
     ["0...5", "three dots"],
     ["1, , 2", "empty item"],
     ["5-", "is not a number"],
@@ -148,15 +153,26 @@ describe("a condition on text", () => {
   it.each([
     ["north", ["north"]],
     ["north, New York", ["north", "New York"]],
+    ["north,\nNew\u00a0York", ["north", "New York"]],
     ['"a, b", "-"', ["a, b", "-"]],
     ["“a, b”; 'all'", ["a, b", "all"]],
     ['""', [""]],
     ['not(north, "North", "")', ["New York", "a, b", "-", "all"]]
   ])("reads %j", (cell, expected) => expect(passing(Schema.String, cell, values)).toEqual(expected))
 
-  it.each(['starts with(?, "N")', "> M", "all", "not north", "north or south", "N*", '"north', "=A1"])(
-    "refuses %j, which a reader would not take for plain text",
-    (cell) => expect(refusal(Schema.String, cell)).toContain("If it is the text itself, put it in quotes")
+  it.each([
+    'starts with(?, "N")',
+    "> M",
+    "all",
+    "not north",
+    "north or south",
+    "N*",
+    "New\nYork",
+    "north\0",
+    '"north',
+    "=A1"
+  ])("refuses %j, which a reader would not take for plain text", (cell) =>
+    expect(refusal(Schema.String, cell)).toContain("If it is the text itself, put it in quotes")
   )
 
   it("takes literals in any case, and even those that look like more", () => {

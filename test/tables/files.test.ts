@@ -82,11 +82,16 @@ describe("CSV", () => {
 
   it.each([
     ["", "it is empty"],
+    [`${csv}${"\n".repeat(1_048_576)}1,12,1`, "more rows than a spreadsheet holds"],
+    [`${csv}${'"'.repeat(1_048_577)}`, "the row is too long"],
     [Buffer.from("d0cf11e0a1b11ae1", "hex"), "an old Excel workbook"],
     [Buffer.from("1f8b0800", "hex"), "gzip"],
     [zip({ mimetype: "application/vnd.oasis.opendocument.spreadsheet" }), "OpenDocument"],
     [zip({ "a.csv": csv }), "no workbook"],
-    ["<html><table/></html>", "no DMN model"],
+    ["<html><table/></html>", "a web page"],
+    ['<?xml version="1.0"?><Workbook/>', "no DMN model"],
+    [dmn("<a/>".repeat(2_000_000)), "more than 2,000,000 elements"],
+    [`score,apr\n${`${",".repeat(10_000)}\n`.repeat(201)}`, "more than 2,000,000 cells"],
     [`score,apr\n${"1,1\n".repeat(60_000)}`, "more than 50,000 rows"],
     [new Uint8Array(32 * 1024 * 1024 + 1), "larger than 32 MiB"]
   ])("says what is wrong with a file that it cannot take: %#", async (content, reason) => {
@@ -163,6 +168,13 @@ describe("a workbook", () => {
   ])("refuses a cell that would be misread: %#", async (cell, reason) => {
     expect(await fileFaults(pricing, one(cell))).toEqual([expect.stringMatching(/^C2: apr /)])
     expect((await fileFaults(pricing, one(cell)))[0]).toContain(reason)
+  })
+
+  it("refuses the 0 that a program has stored for a formula which it did not calculate", async () => {
+    const parts = workbookParts({ S: [header, ["-", "-", { xml: "<f>5%+2%</f><v>0</v>" }]] })
+    expect(await aprOf(zip(parts))).toBe(0)
+    parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace("</sheets>", '$&<calcPr fullCalcOnLoad="1"/>')
+    expect((await fileFaults(pricing, zip(parts)))[0]).toContain("is a formula with no stored value")
   })
 
   it("reads dates from both epochs, booleans, codes and text in runs", async () => {

@@ -230,3 +230,50 @@ it("puts each input whose answer changes in just one region, and no other input 
   })
   expect(regions).toBeGreaterThan(200)
 })
+
+it("refuses just the inputs that Effect's own parser does", () => {
+  const { Finite, Int, NullOr, Number, String, Struct } = Schema
+  const fields = [
+    Int.check(Schema.isBetween({ minimum: 0, maximum: 5, exclusiveMaximum: true })),
+    Finite.check(Schema.isGreaterThan(0.5)),
+    Number.check(Schema.isLessThanOrEqualTo(1)),
+    Int.check(Schema.isMultipleOf(2)),
+    Schema.Natural,
+    Schema.NonEmptyString,
+    NullOr(Schema.Literals([1, "a"])),
+    Schema.optionalKey(String),
+    Schema.optional(Schema.Boolean),
+    Schema.Unknown,
+    Struct({ a: Schema.optionalKey(Int) })
+  ]
+  const values = [
+    undefined,
+    null,
+    NaN,
+    Infinity,
+    -Infinity,
+    -1,
+    0,
+    0.5,
+    1,
+    1.5,
+    2,
+    5,
+    2 ** 53,
+    1n,
+    "",
+    "a",
+    "1",
+    true,
+    [],
+    {},
+    { a: 1 },
+    { a: "1" }
+  ]
+  for (const x of fields) {
+    const input = Struct({ x, n: Int })
+    const rules = parse(DecisionTable.make("T", { input, output: Int, hit: "first" }), "n | y \n - | 1")
+    const all = [{ n: 1 }, ...values.map((x) => ({ x, n: 1 }))]
+    expect(all.map((it) => answer(rules, it) === 1)).toEqual(all.map((it) => Schema.is(input)(it)))
+  }
+})

@@ -33,7 +33,7 @@ const closesQuote = /["”“]/
 
 const isSeparator = (text: string, at: number, domain: Domain, style: Style): boolean => {
   const char = text[at]
-  if (char !== ",") return !style.feel && (char === ";" || char === "\n")
+  if (char !== ",") return !style.feel && (char === ";" || (char === "\n" && domain._tag !== "Text"))
   if (style.feel || domain._tag === "Text") return true
   if (domain._tag === "Ordered" && domain.unit === "date") {
     // The commas in `Jan 5, 2024, 9:00` part nothing.
@@ -94,6 +94,8 @@ const doubts: ReadonlyArray<readonly [RegExp, string]> = [
   [/^[<>≤≥]|^[[(\]].*\.\./s, "compares text, which is not supported; list the values"],
   [/^[=!≠]|\w\(|(?:^|\s)\?(?:$|[\s.=<>!])|[$#]\{|^if .* then |[=!]=/is, "is an expression, which is not supported"],
   [/["“”„]/, "has a stray quote"],
+  [/\n/, "is ambiguous: it has a line break, and for several values there must be commas between them"],
+  [/\p{Cc}/u, "has a control character"],
   [/^\*.|.\*$/s, "has a wildcard, which is not supported; list the values"],
   [/^(?:not|except) /i, "is ambiguous: to exclude a value, write not(...)"],
   [/ or |\|/i, "is ambiguous: for several values, put commas between them"],
@@ -105,7 +107,8 @@ const textItem = (text: string, style: Style): Item | Refusal => {
   if (quoted !== undefined) return { values: [quoted] }
   if (style.feel) return /^-?[\d.]+$|^(?:true|false)$/.test(text) ? new Refusal("is not text") : feelExpression()
   const doubt = doubts.find(([pattern]) => pattern.test(text))
-  return doubt ? new Refusal(`${doubt[1]}. ${meantAsText}`) : { values: [text] }
+  // Text that is pasted from a page has spaces that look like any other, and would never match.
+  return doubt ? new Refusal(`${doubt[1]}. ${meantAsText}`) : { values: [text.replace(/[\xa0\u202f]/g, " ")] }
 }
 
 const itemOf = (text: string, domain: Domain, style: Style): Item | Refusal => {

@@ -60,8 +60,8 @@ export const settle = <A>(
 ): Reading<A> | Refusal => {
   if (readings.comma === undefined) return readings.point
   const { text } = readings
-  // Dollars and pounds are written with a decimal point.
-  const signs = /[$£]/.test(text) ? new Set<Mark>([...shown, "."]) : shown
+  // Dollars and pounds, with the sign in front, are written with a decimal point.
+  const signs = /(?<!R)\$\s*\d|£/.test(text) ? new Set<Mark>([...shown, "."]) : shown
   const mark = given ?? (signs.size === 1 ? [...signs][0] : undefined)
   const likely = mark ?? (signs.size === 0 ? usual : undefined)
   let point = given === "," ? undefined : valid(readings.point)

@@ -61,6 +61,7 @@ export const readRange = (text: string, domain: Ordered, style: Style): Range | 
     const high = point(right)
     if (low instanceof Refusal) return low
     if (high instanceof Refusal) return high
+    if (left.includes("%") && !right.includes("%")) return new Refusal("has a percent sign at its lower end only")
     if (BigDecimal.isGreaterThan(low.at, high.at)) return new Refusal("runs backwards; put the lower end first")
     return { span: within(spanOf(from, low), spanOf(to, high)), isOdd: low.isOdd || high.isOdd }
   }
@@ -93,7 +94,9 @@ export const readRange = (text: string, domain: Ordered, style: Style): Range | 
   const dashed = Array.from(text.matchAll(/[-–—−~]/g), ({ index }) =>
     typedBetween(text.slice(0, index), text.slice(index + 1))
   )
-  const range = dashed.find((it) => !(it instanceof Refusal) || /^(?:runs back|is ambiguous)/.test(it.reason))
+  const range = dashed.find(
+    (it) => !(it instanceof Refusal) || /^(?:runs back|is ambiguous|has a percent)/.test(it.reason)
+  )
   if (range !== undefined) return range
   if (/^[[(\]]|[\])[]$/.test(text)) return new Refusal("is not a whole range; write one as [1..5] or [1..5)")
   const refusal = comparison ?? single

@@ -23,7 +23,10 @@ export const feelExpression = (): Refusal =>
 const readers = { ".": makeNumbers(".", true).read, ",": makeNumbers(",", false).read }
 const longestValue = 100
 const isFeelNumber = /^-?\s*(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i
-const amount = /^([-+−]?)\s*(?:\p{Sc}\s*([-−]?))?(.*?)\s*(%|\p{Sc})?$/su
+// Not every code of ISO 4217: TOP 10 is no amount. Nor is a cent the unit of its column.
+const currency =
+  "(?![¢￠])\\p{Sc}|(?:US|[ACR])\\$|kr\\.?|zł|Kč|AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|INR|JPY|NOK|NZD|PLN|SEK|USD|ZAR"
+const amount = new RegExp(`^([-+−]?)\\s*(?:(?:${currency})\\s*([-−]?))?(.*?)\\s*(%|${currency})?$`, "su")
 const looksLikeDate = /^\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[T ]\d\d?:.*)?$|^\d\d?[-. ]+[a-z]{3}$|^[a-z]{3}-\d\d$/i
 
 /** The reason for a date where none belongs. */

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import { cellDecoder, quoteRemedy } from "../../records/csv.ts"
 import { quote, Refusal } from "../../records/errors.ts"
 import type { Frame } from "../../records/frames.ts"
+import { sizeLimit } from "../../records/options.ts"
 import { followQuotes } from "../../records/quotes.ts"
 import { makeText, type Text } from "../../records/text.ts"
 import { type Cell, isBlank } from "../cells/cell.ts"
@@ -21,34 +22,39 @@ interface Split {
 
 const faultIn = (row: number, message: string): Fault => ({ cell: addressOf(row, 0), row, message })
 
-/** A row has no need of more, and a line can have millions. */
-const mostCells = 16_384
+/** What a spreadsheet holds at most, and the characters of a row that `Records` takes by default. */
+const [mostRows, mostCells, longestRow] = [1_048_576, 16_384, sizeLimit({})]
 
 // A frame's `line` is its row in a spreadsheet, where a cell of several lines is still in one row.
 const framesOf = (text: string, delimiter: string, most: number): Array<Frame> => {
   const frames: Array<Frame> = []
+  const endWith = (problem: string): Array<Frame> => [...frames, { line: row, text: new Refusal(problem) }]
   let open: string | undefined
   let row = 1
-  for (let start = 0; start <= text.length && frames.length < most;) {
+  for (let start = 0; start < text.length && frames.length < most;) {
     const found = text.indexOf("\n", start)
     const end = found < 0 ? text.length : found
     const line = text.slice(start, end)
     start = end + 1
-    if (open === undefined && line.replaceAll(delimiter, "").trim() === "") {
+    if (row > mostRows) return endWith("the file has more rows than a spreadsheet holds")
+    if (line.length + (open?.length ?? 0) > longestRow) {
+      return endWith(open === undefined ? "the row is too long" : `a quote opens and runs on too long; ${quoteRemedy}`)
+    }
+    if (line.length > mostCells && line.split(delimiter, mostCells + 1).length > mostCells) {
+      return endWith("the row has more cells than a spreadsheet holds")
+    }
+    if (open === undefined && (line === "" || line.replaceAll(delimiter, "").trim() === "")) {
       row++
       continue
     }
-    const isTooWide = line.length > mostCells && line.split(delimiter, mostCells + 1).length > mostCells
-    const quoted = isTooWide ? undefined : followQuotes(line, delimiter, open !== undefined)
-    const record = open === undefined ? quoted?.text : `${open}\n${quoted?.text}`
-    open = quoted?.state === "open" ? record : undefined
+    const quoted = followQuotes(line, delimiter, open !== undefined)
+    const record = open === undefined ? quoted.text : `${open}\n${quoted.text}`
+    open = quoted.state === "open" ? record : undefined
     if (open !== undefined) continue
-    const problem = isTooWide ? "the row has too many cells" : `text follows a closing quote; ${quoteRemedy}`
-    frames.push({ line: row++, text: quoted?.state === "closed" ? record! : new Refusal(problem) })
+    const broken = quoted.state === "broken" && new Refusal(`text follows a closing quote; ${quoteRemedy}`)
+    frames.push({ line: row++, text: broken || record })
   }
-  if (open !== undefined)
-    frames.push({ line: row, text: new Refusal(`a quote opens and never closes; ${quoteRemedy}`) })
-  return frames
+  return open === undefined ? frames : endWith(`a quote opens and never closes; ${quoteRemedy}`)
 }
 
 const split = (text: string, delimiter: string, most: number, { whyUnreliable }: Text): Effect.Effect<Split> => {
@@ -99,6 +105,13 @@ export const readCsv: (
     }
   }
   const { delimiter } = best
+  let cells = 0
+  for (let at = text.indexOf(delimiter); at >= 0 && cells <= limits.pieces; at = text.indexOf(delimiter, at + 1))
+    cells++
+  if (cells > limits.pieces) {
+    const message = `it has more than ${limits.pieces.toLocaleString("en")} cells; delete the empty rows and columns, or split it`
+    return yield* invalid(contract, source, [{ message }])
+  }
   const most = limits.rows + headerWindow + 1
   const all = yield* split(text, delimiter, most, decoder)
   if (best.names === 0 && all.faults.length > 0) return yield* invalid(contract, source, all.faults)

@@ -57,7 +57,8 @@ const sheetsOf = (archive: Archive): Array<Sheet> => {
   const shared = {
     strings: childrenOf(linked("sharedStrings"), "si").map(stringOf),
     looks: looksOf(linked("styles")),
-    from1904: isOn(childOf(workbook, "workbookPr")?.attributes.date1904)
+    from1904: isOn(childOf(workbook, "workbookPr")?.attributes.date1904),
+    isUncalculated: isOn(childOf(workbook, "calcPr")?.attributes.fullCalcOnLoad)
   }
   const byId = new Map(links.map((link) => [link.id, link]))
   return childrenOf(childOf(workbook, "sheets"), "sheet").flatMap(({ attributes }) => {

@@ -23,6 +23,8 @@ export interface Shared {
   readonly looks: ReadonlyArray<Look>
   /** Whether its days count from 1904, as those of old Macs do. */
   readonly from1904: boolean
+  /** Whether it asks to be calculated when it is opened. A program that writes such a file stores 0 for each formula. */
+  readonly isUncalculated: boolean
 }
 
 /** Whether an attribute says yes. */
@@ -122,8 +124,9 @@ const valueOf = (cell: XmlElement, look: Look, shared: Shared): Cell => {
   const holder = childOf(cell, "v")
   const stored = textIn(holder)
   const formula = childOf(cell, "f")
-  if (formula !== undefined && stored === "" && (holder === undefined || type !== "str")) {
-    const fault = "is a formula with no stored value; open the file in a spreadsheet, and save it"
+  const hasNoValue = stored === "" ? holder === undefined || type !== "str" : stored === "0" && shared.isUncalculated
+  if (formula !== undefined && hasNoValue) {
+    const fault = "is a formula with no stored value; open the file in a spreadsheet, recalculate it, and save it"
     return { text: `=${textIn(formula)}`, fault }
   }
   if (stored === "") return { text: "" }

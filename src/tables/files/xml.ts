@@ -3,6 +3,7 @@ import { parseXml, XmlElement } from "@rgrove/parse-xml"
 import { shorten } from "../../records/errors.ts"
 import { makeText } from "../../records/text.ts"
 import { Unreadable } from "../errors.ts"
+import { limits } from "../limits.ts"
 
 export type { XmlElement }
 
@@ -34,6 +35,10 @@ const declaredEncoding = (bytes: Uint8Array): string | undefined => {
 
 /** The root of a document. `what` names it in the `Unreadable` that is thrown. No entity is expanded or fetched. */
 export const rootOf = (bytes: Uint8Array, what: string): XmlElement => {
+  let elements = 0
+  for (let at = 0; at < bytes.length; at++) if (bytes[at] === 0x3c && bytes[at + 1] !== 0x2f) elements++
+  if (elements > limits.pieces)
+    throw new Unreadable(`${what} has more than ${limits.pieces.toLocaleString("en")} elements`)
   try {
     const decoder = makeText(declaredEncoding(bytes))
     const text = decoder.decode(bytes, true)

@@ -71,6 +71,13 @@ const whyUnknown = (name: string, unused: ReadonlyArray<Field>): string => {
   return `${quote(name)} is not a field of the table${choices}. If the column holds notes, begin its heading with #`
 }
 
+/** Whether a first column, headed such as `ID`, holds 1, 2, 3 or R1, R2, R3. */
+const numbersTheRules = ({ feel, headings, rows }: Draft): boolean =>
+  !feel &&
+  rows.length > 1 &&
+  notes.test(headings[0]!.names[0] ?? "") &&
+  rows.every(({ cells }, i) => Number(/^\s*\p{L}{0,4}[- ]?(\d{1,5})\s*$/u.exec(cells[0]?.text ?? "")?.[1]) === i + 1)
+
 /** Lays a draft's columns over a contract's fields. */
 export const layoutOf = (contract: Contract, draft: Draft, columns: Columns): Layout => {
   const { input, output } = contract
@@ -138,6 +145,21 @@ export const layoutOf = (contract: Contract, draft: Draft, columns: Columns): La
     }
   }
 
+  // Read as a test of the input's own id, such a column would keep every row from matching.
+  const [first, second] = [...placed.values()].filter(({ field }) => input.fields.includes(field))
+  if (
+    second &&
+    first!.at === 0 &&
+    first!.field.domain._tag === "Text" &&
+    lookUp(first!.heading) === undefined &&
+    numbersTheRules(draft)
+  ) {
+    const remedy = "If it numbers them, head it #. If it is a condition, put its values in quotes"
+    fault(
+      draft.headings[0]!,
+      `${quote(first!.heading)} is a field of the input, but seems to number the rules. ${remedy}`
+    )
+  }
   for (const at of unknown) {
     const heading = draft.headings[at]!
     fault(heading, heading.doubt ?? whyUnknown(heading.names[0] ?? "", unused()))

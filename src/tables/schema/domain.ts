@@ -44,8 +44,8 @@ const cutAt = (limit: unknown, after: boolean): Cut | undefined => {
   return at && { at, after }
 }
 
-// Every check of order states its limits for Effect's generator of values. No other annotation covers BigDecimal.
-const boundsOf = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): Span =>
+/** The values that some checks allow, as they state it for Effect's generator. No other annotation covers BigDecimal. */
+export const boundsOf = (checks: ReadonlyArray<SchemaAST.Check<unknown>> = []): Span =>
   checks.reduce((bounds: Span, check) => {
     if (check._tag === "FilterGroup") return within(bounds, boundsOf(check.checks))
     const limits = (check.annotations?.arbitraryConstraint ?? {}) as Limits

@@ -4,6 +4,9 @@
  */
 import * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
+import { hasIntCheck } from "../../records/shape.ts"
+import { boundsOf } from "./domain.ts"
+import { floatOf } from "./spans.ts"
 
 type Test = (value: unknown) => boolean
 
@@ -23,6 +26,22 @@ const ofPrimitive = (ast: SchemaAST.AST, type: string): Test => {
   }
 }
 
+// Effect's checks of order call through several layers, and are most of the cost of a usual input.
+const plainCheck = /^effect\/schema\/is(?:Finite|Int|Between|(?:Greater|Less)Than(?:OrEqualTo)?)$/
+
+/** Takes a finite number that is strictly inside all bounds at once. Any other goes through the checks themselves. */
+const ofNumber = (ast: SchemaAST.AST): Test => {
+  const inFull = ofPrimitive(ast, "number")
+  const filters = filtersOf(ast.checks)
+  if (!filters.every(({ annotations }) => plainCheck.test(annotations?.representation?.id ?? ""))) return inFull
+  const { from, to } = boundsOf(ast.checks)
+  const [least, most] = [from ? floatOf(from.at) : -Infinity, to ? floatOf(to.at) : Infinity]
+  const isWhole = hasIntCheck(ast.checks)
+  return (value) =>
+    (typeof value === "number" && value > least && value < most && (!isWhole || Number.isSafeInteger(value))) ||
+    inFull(value)
+}
+
 const ofStruct = ({ propertySignatures }: SchemaAST.Objects): Test => {
   const fields = propertySignatures.map(({ name, type }) => ({
     name,
@@ -33,9 +52,8 @@ const ofStruct = ({ propertySignatures }: SchemaAST.Objects): Test => {
     if (typeof value !== "object" || value === null || Array.isArray(value)) return false
     for (let i = 0; i < fields.length; i++) {
       const { name, optional, test } = fields[i]!
-      if (!(name in value)) {
-        if (!optional) return false
-      } else if (!test((value as Record<PropertyKey, unknown>)[name])) return false
+      const field = (value as Record<PropertyKey, unknown>)[name]
+      if (field === undefined && !(name in value) ? !optional : !test(field)) return false
     }
     return true
   }
@@ -53,7 +71,8 @@ const ofUnion = ({ types }: SchemaAST.Union): Test => {
 /** Makes the test for the decoded side of a Schema. */
 export const quickTest = (ast: SchemaAST.AST): Test => {
   const { _tag } = ast
-  if (_tag === "Number" || _tag === "String" || _tag === "Boolean" || _tag === "BigInt") {
+  if (_tag === "Number") return ofNumber(ast)
+  if (_tag === "String" || _tag === "Boolean" || _tag === "BigInt") {
     return ofPrimitive(ast, _tag.toLowerCase())
   }
   if (ast.checks !== undefined) return byParser(ast)
