@@ -29,7 +29,8 @@ export interface DroppedTicks {
   readonly to: number
   /**
    * `overlap`: a run of the schedule had not ended. `missed`: no runner was up, and `missed` leaves them out.
-   * `edited`: they were still to run when the cron changed to one that lacks them. `refused`: their request failed.
+   * `edited`: they were overdue, or next to come, when the cron changed to one that lacks them.
+   * `refused`: their request failed.
    * `paused`: the schedule was paused. Those are noted when it is resumed.
    */
   readonly reason: "overlap" | "missed" | "edited" | "refused" | "paused"

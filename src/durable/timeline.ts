@@ -29,6 +29,17 @@ export const droppedOf = ({ dropped }: ScheduleRow): ReadonlyArray<DroppedTicks>
 export const problemOf = ({ problem }: ScheduleRow): string | undefined =>
   problem === null ? undefined : (JSON.parse(problem) as string)
 
+const storing = (dropped: ReadonlyArray<DroppedTicks>): ScheduleChange => ({
+  dropped: dropped.length === 0 ? null : JSON.stringify(dropped.toSorted((a, b) => a.from - b.from).slice(-mostDropped))
+})
+
+/** What a new cron does to a schedule. */
+export interface Edited {
+  readonly change: ScheduleChange
+  /** The tick that was to come next, and the later one that now does, if the edit puts the next run off. */
+  readonly putOff?: { readonly from: number; readonly to: number }
+}
+
 /** The ticks of one schedule, from the first that has not been dealt with. */
 export class Timeline {
   private readonly row: ScheduleRow
@@ -85,11 +96,10 @@ export class Timeline {
   /** Notes that some ticks get no run. Those that follow on the last stretch, for the same reason, lengthen it. */
   noting(ticks: DroppedTicks): ScheduleChange {
     const all = droppedOf(this.row)
-    const last = all.at(-1)
+    const last = all.findLast(({ to }) => to < ticks.from)
     const followsOn =
       last?.reason === ticks.reason && !this.hasRunSince(last) && this.inForce.after(last.to) === ticks.from
-    const dropped = followsOn ? all.with(-1, { ...last, to: ticks.to }) : [...all, ticks].slice(-mostDropped)
-    return { dropped: JSON.stringify(dropped) }
+    return storing(followsOn ? all.with(all.indexOf(last), { ...last, to: ticks.to }) : [...all, ticks])
   }
 
   /** Drops every tick before the one at `next`. */
@@ -106,13 +116,20 @@ export class Timeline {
   }
 
   /** Puts another cron in force from now on. */
-  edit({ cron, time_zone }: StoredCron, now: number): ScheduleChange {
+  edit({ cron, time_zone }: StoredCron, now: number): Edited {
     const { row } = this
-    if (cron === row.cron && time_zone === row.time_zone) return {}
+    if (cron === row.cron && time_zone === row.time_zone) return { change: {} }
     // A runner whose clock is ahead may have claimed a later tick, or made a later edit.
     const until = Math.max(now, row.last_at ?? now, this.edits.at(-1)?.until ?? now)
-    if (row.next_at > until) return { cron, time_zone, next_at: ticksOf({ cron, time_zone }).after(until), edits: null }
+    const edited = ticksOf({ cron, time_zone })
+    const [from, to] = [this.inForce.after(until), edited.after(until)]
     const edits = [...this.edits, { cron: row.cron, time_zone: row.time_zone, until }].slice(-mostEdits)
-    return { cron, time_zone, edits: JSON.stringify(edits) }
+    const moved = row.next_at > until ? { next_at: to, edits: null } : { edits: JSON.stringify(edits) }
+    // A tick that an earlier edit dropped ahead of its time is back if this cron has it.
+    const dropped = droppedOf(row).filter(({ from }) => from <= until || edited.after(from - 1) !== from)
+    // To move a monthly tick to an hour that has just passed costs a whole month, which must not go unnoticed.
+    const isPutOff = from < to && row.paused === 0
+    const noted = storing(isPutOff ? [...dropped, { from, to: from, reason: "edited" }] : dropped)
+    return { change: { cron, time_zone, ...moved, ...noted }, ...(isPutOff && { putOff: { from, to } }) }
   }
 }

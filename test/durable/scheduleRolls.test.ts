@@ -64,6 +64,19 @@ describe("in virtual time", () => {
     }).pipe(inOneDatabase)
   })
 
+  it.effect("a tick that a short outage has made late waits for the run in its way", () => {
+    const { runs, scheduled } = timed(hours(1) + 30_000)
+    const test = (outer: TestClock.TestClock) =>
+      Effect.gen(function* () {
+        yield* TestClock.adjust("61 minutes")
+        // The runner does not keep up with this clock, as it would not with a database that is away.
+        yield* outer.setTime(hours(2) + 20_000)
+        yield* TestClock.adjust("1 minute")
+        expect(runs).toEqual(["01:00:00 01:00:00", "02:00:00 02:00:30"])
+      })
+    return inOneDatabase(TestClock.testClockWith((outer) => virtualLife(scheduled({ cron: "0 * * * *" }), test(outer))))
+  })
+
   it.effect("no tick starts beside a long run, though a short one was triggered since", () => {
     const { runs, scheduled } = timed(hours(4.9))
     const test = Effect.gen(function* () {
@@ -87,6 +100,22 @@ describe("in virtual time", () => {
       expect(runs).toEqual(["03:00:00 06:00:00", "15:00:00 15:00:00"])
       expect(dropped).toEqual([{ from: hours(4), to: hours(4), reason: "edited" }])
       expect(logs).toContainEqual(expect.stringMatching(/^Warn: .*no longer has its ticks from 1970-01-01T04:00/))
+    }).pipe(inOneDatabase)
+  })
+
+  it.effect("an edit that puts the next run off says so, and one that brings its tick back takes that back", () => {
+    const { runs, scheduled } = timed()
+    const [before, after] = [scheduled({ cron: "0 4 1 * *" }), scheduled({ cron: "0 3 1 * *" })]
+    const logs: Array<string> = []
+    return Effect.gen(function* () {
+      yield* virtualLife(before, TestClock.setTime(hours(3.5)))
+      const { dropped } = yield* virtualLife(after, theSchedule, logs)
+      expect(dropped).toEqual([{ from: hours(4), to: hours(4), reason: "edited" }])
+      expect(logs).toContainEqual(
+        expect.stringMatching(/^Warn: .*next tick is at 1970-02-01T03:00.*not at 1970-01-01T04:00/)
+      )
+      const restored = yield* virtualLife(before, Effect.andThen(TestClock.adjust("1 hour"), theSchedule))
+      expect([runs, restored.dropped]).toEqual([["04:00:00 04:00:00"], undefined])
     }).pipe(inOneDatabase)
   })
 

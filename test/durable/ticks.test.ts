@@ -80,13 +80,17 @@ const play = Effect.fnUntraced(function* (seed: number) {
 
   const expected: Array<Expected> = []
   const triggers: Array<number> = []
+  /** The ticks that were to come next when an edit put the next run off. */
+  const putOff: Array<number> = []
   const traces: Array<Durable.DroppedTicks> = []
   let calendar = calendarBy(chance, change.timeZone)
   let isPaused = false
   // What the operator does falls between the minutes, so that a trigger is never taken for a tick.
   let now = change.at - 14 * hour + 17_000
   const wait = (most: number) => (1 + below(chance, most / minute)) * minute
-  const readTraces = Effect.map(Durable.schedules, ([it]) => traces.push(...(it!.dropped ?? [])))
+  const readTraces = Effect.map(Durable.schedules, ([it]) =>
+    traces.push(...(it!.dropped ?? []).filter(({ from }) => from <= now))
+  )
 
   const stayUp = Effect.fnUntraced(function* (millis: number) {
     const fate = isPaused ? "dropped" : "run"
@@ -119,7 +123,10 @@ const play = Effect.fnUntraced(function* (seed: number) {
     yield* live(operate)
     const back = now + (chance() < 0.3 ? 0 : wait(6 * hour))
     const during = ticksBetween(calendar, now, back)
+    const nextTick = () => ticksBetween(calendar, back, back + 2 * day)[0]!
+    const wasNext = nextTick()
     if (chance() < 0.4) calendar = calendarBy(chance, chance() < 0.2 ? "UTC" : change.timeZone)
+    if (wasNext < nextTick() && !isPaused) putOff.push(wasNext)
     const kept = ticksBetween(calendar, now, back).filter((at) => during.includes(at))
     const madeUp = isPaused || missed === "none" ? [] : missed === "all" ? kept : kept.slice(-1)
     expected.push(
@@ -130,14 +137,14 @@ const play = Effect.fnUntraced(function* (seed: number) {
   // The pause leaves a trace of the ticks that are still waiting for a run to end.
   const finish = [stayUp(minute), Durable.pauseSchedule("ticks"), Durable.resumeSchedule("ticks"), readTraces]
   yield* live(Effect.all(finish))
-  return { expected, missed, overlap, runs, traces, triggers }
+  return { end: now, expected, missed, overlap, putOff, runs, traces, triggers }
 })
 
 it.effect("through outages, edits, pauses and triggers, each tick has the run that is due to it, or else a trace", () =>
   Effect.gen(function* () {
     const seen = new Set<Reason | "made up" | "waited">()
     for (let seed = 0; seed < Number(process.env.TICK_SEEDS ?? 24); seed++) {
-      const { expected, missed, overlap, runs, traces, triggers } = yield* inOneDatabase(play(seed))
+      const { end, expected, missed, overlap, putOff, runs, traces, triggers } = yield* inOneDatabase(play(seed))
       const ticked = runs.filter(({ at }) => !triggers.includes(at))
       // Runs that may overlap may also begin in any order.
       if (overlap === "allow") ticked.sort((a, b) => a.at - b.at)
@@ -148,7 +155,14 @@ it.effect("through outages, edits, pauses and triggers, each tick has the run th
         ticked.map(({ at }) => iso(at)),
         `seed ${seed}: each run is of one tick, in order`
       ).toEqual(times.filter((at) => ticked.some((run) => run.at === at)).map(iso))
-      for (const { from, to } of traces) expect(times, `seed ${seed}`).toEqual(expect.arrayContaining([from, to]))
+      for (const { from, to } of traces)
+        expect([...times, ...putOff], `seed ${seed}`).toEqual(expect.arrayContaining([from, to]))
+      for (const at of putOff.filter((at) => at < end && !times.includes(at))) {
+        expect(
+          traces.find(({ from, to }) => from <= at && at <= to),
+          `seed ${seed}, put off from ${iso(at)}`
+        ).toBeDefined()
+      }
 
       for (const { at, fate, seenAt } of expected) {
         const what = `seed ${seed} (${overlap}, ${missed}), the tick at ${iso(at)}`

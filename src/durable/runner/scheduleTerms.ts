@@ -40,9 +40,16 @@ export const makeFollowTerms = ({ clock, store }: Pick<Workplace, "clock" | "sto
   const replace = Effect.fnUntraced(function* (settings: Settings, row: ScheduleRow) {
     const { cron, definition, name, terms, timeZone } = settings
     const edited = new Timeline(row).edit({ cron, time_zone: timeZone }, clock.currentTimeMillisUnsafe())
-    const change = { ...edited, workflow: definition.name, terms, replaced_terms: row.terms }
+    const change = { ...edited.change, workflow: definition.name, terms, replaced_terms: row.terms }
     if (!(yield* store.changeSchedule(row, change))) return
     introduced.add(name)
+    if (edited.putOff !== undefined) {
+      const [from, to] = [edited.putOff.from, edited.putOff.to].map((at) => new Date(at).toISOString())
+      yield* Effect.logWarning(
+        `The schedule ${JSON.stringify(name)}: Its cron has changed, so its next tick is at ${to}, and not at ${from}. ` +
+          `If a run is needed before then, trigger one`
+      )
+    }
     if (row.terms === null) return
     yield* Effect.logInfo(
       `The schedule ${JSON.stringify(name)} now follows ${describeTerms(terms)}, in place of ${describeTerms(row.terms)}`

@@ -26,6 +26,9 @@ import type { Workplace } from "./workplace.ts"
 const briefDelay = 1000
 const longDelay = 60_000
 
+/** A tick that no runner has dealt with for this many milliseconds has met an outage, if only a short one. */
+const stalledFor = 5000
+
 /** The most ticks of one schedule that one turn deals with. */
 const mostTicks = 100
 
@@ -150,7 +153,7 @@ const makeClaimTick = ({ clock, store }: Parts, upSince: number) => {
     const run = settings.overlap === "skip" ? yield* findUnderWay(row) : undefined
     if (run === undefined) return yield* Effect.as(store.changeSchedule(row, timeline.claim(newRunId())), true)
     // An outage that made the tick late has held up the run too, and a run that began after the tick is catching up.
-    const isLate = at < Math.max(upSince, now - longDelay) || run.started_at > at
+    const isLate = at < Math.max(upSince, now - stalledFor) || run.started_at > at
     if (!isLate) {
       const problem = `The tick at ${iso(at)} was skipped: ${whyNotEnded(run)}`
       yield* noteProblem(row, timeline.drop(timeline.inForce.after(at), "overlap"), problem)

@@ -43,6 +43,8 @@ export interface Workload<Order = any> {
   ) => ReadonlyArray<Durable.Schedule<ReturnType<Workload["workflows"]>[number]>>
   /** What customer number `n` does, to the end. Its calls may fail as any other statement does. */
   readonly customer: (n: number, chance: Chance, release: Release) => Client<Order>
+  /** Whether the second release has shown itself, so that it may be rolled back. */
+  readonly hasRolledForward?: (ledger: string) => boolean
   /**
    * Fails while anything is amiss after the roll back. Once it has passed, one worker gets the second release again.
    * `inDoubt` are the runs that a killed worker had, which may have begun though their histories are empty.
@@ -201,7 +203,8 @@ const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db
   yield* strikeSome
   if (workload.checkRolledBack) {
     asked = 2
-    yield* Effect.all([rollTo(2), strikeSome, rollTo(1)])
+    const hasShown = Effect.sync(() => workload.hasRolledForward?.(ledger) ?? true)
+    yield* Effect.all([rollTo(2), Effect.timeoutOption(until(hasShown), timeToSettle), strikeSome, rollTo(1)])
   }
   yield* Fiber.interrupt(arrivals)
   writeFileSync(calm, "")

@@ -138,6 +138,8 @@ const releases: Workload<Order> = {
   workflows: (ledger, release) => (release === 1 ? [postOn(ledger, 1)] : [postOn(ledger, 1), postOn(ledger, 2)]),
   schedules: (ledger, release) => [scheduleOn(ledger, release)],
   customer,
+  hasRolledForward: (ledger) =>
+    linesIn(ledger).some(({ subject, what }) => what === "tick" && Number(subject) % 2000 > 0),
   checkRolledBack,
   check
 }
