@@ -11,6 +11,7 @@ import { planOf, type PolicyOutcome } from "../workflow/front.ts"
 import { runBatch } from "./batch.ts"
 import { parseDatabase, refusePostgresFlags } from "./database.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
+import { explainTable } from "./explainTable.ts"
 import * as flags from "./flags.ts"
 import { inProcess } from "./inProcess.ts"
 import { encoderOf, toJson } from "./json.ts"
@@ -74,9 +75,10 @@ export const run: Subcommand<"run"> = Command.make(
 /** `switchyard explain`. */
 export const explain: Subcommand<"explain"> = Command.make(
   "explain",
-  batchConfig,
-  Effect.fnUntraced(function* ({ concurrency, file, json, module, reader }) {
+  { ...batchConfig, table: flags.optional(Flag.String("table"), "Explain this decision table alone, row by row.") },
+  Effect.fnUntraced(function* ({ concurrency, file, json, module, reader, table }) {
     yield* flags.checkReader(reader)
+    if (table !== undefined) return yield* explainTable({ module, file, table, json, reader })
     const loaded = yield* load(module)
     const { plan } = loaded
     if (plan.admission === undefined) {

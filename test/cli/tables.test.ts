@@ -62,6 +62,22 @@ describe("check", () => {
   })
 })
 
+it("explains each record by a table's rows", async () => {
+  const { run, write } = workspace()
+  write("limit.csv", "ratio,band\n< 30%,gold\n> 0.5,none\n")
+  const args = ["explain", card, write("in.csv", "name,income,ratio\na,1,0.1\nb,1,0.4\nc,1,x\n"), "--table", "limit"]
+  const [text, json] = await Promise.all([run(...args), run(...args, "--json")])
+  expect(text.stdout).toContain(
+    "record 1, line 2\nLimit: band gold, by row 2\n  not row 3: ratio is 0.1, and A3 says > 0.5\n"
+  )
+  expect([text.code, text.stderr]).toEqual([1, 'record 3 is invalid: line 4, ratio: "x" is not a number\n'])
+  expect(json.lines()).toMatchObject([
+    { status: "succeeded", result: { band: "gold" }, rows: [2] },
+    { status: "failed", error: { _tag: "NoMatch" }, nearMisses: [{ cell: "A2" }, { cell: "A3" }] },
+    { status: "invalid" }
+  ])
+})
+
 describe("compare", () => {
   it("tries a proposed table through the policy, and counts as plain arithmetic does", async () => {
     const { run } = workspace()

@@ -360,14 +360,14 @@ describe("diff", () => {
         before: { apr: 0.059 },
         after: { apr: 0.05 },
         rows: { before: [5], after: [6] },
-        message: "For score 800 to 850, apr 5.9% (row 5) becomes apr 5% (row 6)"
+        message: "For score 800 to 850: apr 5.9% (row 5) becomes apr 5% (row 6)"
       },
       {
         example: { score: 700, term: 36 },
         before: { apr: 0.089 },
         after: undefined,
         rows: { before: [4], after: [] },
-        message: "For score 700 to 719 with term 36, apr 8.9% (row 4) becomes no answer (no row)"
+        message: "For score 700 to 719 with term 36: apr 8.9% (row 4) becomes no answer (no row)"
       }
     ])
   })
@@ -382,12 +382,28 @@ describe("diff", () => {
     expect([DecisionTable.diff(before, after), DecisionTable.diff(before, after).complete]).toEqual([[], true])
   })
 
+  it("tells an edit of a scorecard once, and not once for each combination of its other rows", () => {
+    const fields = [..."abcdefghij"]
+    const table = tableOf(
+      "sum",
+      Schema.Int,
+      Schema.Struct(Object.fromEntries(fields.map((it) => [it, Schema.Natural])))
+    )
+    const bands = fields.flatMap((own) =>
+      ["0-9", "10-19", "20+"].map((band, i) => [...fields.map((it) => (it === own ? band : "")), i + 1])
+    )
+    const rows = [[...fields, "points"], ...bands]
+    expect(DecisionTable.diff(parse(table, rows), parse(table, rows.with(5, rows[5].with(-1, 7))))).toMatchObject([
+      { before: 11, after: 16, message: "For b 10 to 19: the answer loses 2 (row 6), and gains 7 (row 6)" }
+    ])
+  })
+
   it("compares tables with different columns, but not with different inputs", () => {
     expect(
       messages(
         DecisionTable.diff(parse(pricing, "score | apr \n - | 1"), parse(pricing, "term | apr \n 12 | 2 \n > 12 | 1"))
       )
-    ).toEqual(["For term 12, apr 1 (row 2) becomes apr 2 (row 2)"])
+    ).toEqual(["For term 12: apr 1 (row 2) becomes apr 2 (row 2)"])
     const other = parse(tableOf("unique", Offer, Schema.Struct({ score: Schema.String })), "score | apr \n - | 1")
     expect(() => DecisionTable.diff(before, other)).toThrow('their inputs differ in the field "score"')
   })

@@ -122,7 +122,8 @@ const isIn = (words, input) =>
   })
 
 const eachSeed = (count, test) => {
-  for (let seed = 1; seed <= count; seed++) test(seeded(seed * 7919), hits[seed % hits.length], `seed ${seed}`)
+  for (let seed = 1; seed <= count * Number(process.env.FUZZ_SCALE ?? 1); seed++)
+    test(seeded(seed * 7919), hits[seed % hits.length], `seed ${seed}`)
 }
 
 it("decides as the model does, and explains by the same rows", () => {
@@ -216,16 +217,17 @@ it("puts each input whose answer changes in just one region, and no other input 
       [before, after].map(({ decide }) => (/NoMatch|Conflict/.test(decide(input)) ? undefined : decide(input)))
     const changes = DecisionTable.diff(before.rules, after.rules)
     for (const change of changes) expect([change.before, change.after], label).toEqual(answers(change.example))
-    const told = changes.map((change) => [
-      /^For (.*?), (?![nrct] (?!or ))(?:(?:high|mid|low|; )+|nothing|no answer|\d+) \(/.exec(change.message)![1],
-      change
-    ])
-    expect(
-      inputs.map((input) =>
-        told.filter(([words]) => isIn(words, input)).map(([, change]) => [change.before, change.after])
-      ),
-      label
-    ).toEqual(inputs.map(answers).map(([was, is]) => (JSON.stringify(was) === JSON.stringify(is) ? [] : [[was, is]])))
+    const told = changes.map(({ after, before, message }) => ({
+      words: /^For (.*?): /.exec(message)![1],
+      answers: message.includes(" becomes ") ? [before, after] : undefined
+    }))
+    const found = inputs.map((input) =>
+      told.filter(({ words }) => isIn(words, input)).map((it) => it.answers ?? answers(input))
+    )
+    const changed = inputs
+      .map(answers)
+      .map(([was, is]) => (JSON.stringify(was) === JSON.stringify(is) ? [] : [[was, is]]))
+    expect(found, label).toEqual(changed)
     regions += changes.length
   })
   expect(regions).toBeGreaterThan(200)

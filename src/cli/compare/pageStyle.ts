@@ -22,7 +22,7 @@ p, ul { margin: .4rem 0 } ul { padding-left: 1.2rem }
 .tiles b { display: block; font-size: 1.6rem; line-height: 1.2 }
 .warn { border-left: 4px solid var(--answer); background: var(--panel); padding: .6rem 1rem .6rem 2rem }
 .scroll { overflow-x: auto }
-.pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 34rem), 1fr)); gap: 1.5rem; margin-top: 1rem }
+.pair { display: flex; flex-wrap: wrap; gap: 1.5rem; margin-top: 1rem } .pair > * { flex: 1 1 auto }
 table { border-collapse: collapse; width: 100%; font-size: 14px; font-variant-numeric: tabular-nums }
 caption { text-align: left; font-weight: 600; padding-bottom: .4rem } caption small { display: block }
 th, td { text-align: left; vertical-align: top; padding: .3rem .6rem; border-bottom: 1px solid var(--line) }

@@ -1,11 +1,14 @@
 /** Finds every region of inputs for which two tables answer differently. */
+import * as BigDecimal from "effect/BigDecimal"
 import { anything } from "../cells/condition.ts"
+import { type Hit, isList } from "../contract.ts"
 import type { Field } from "../schema/fields.ts"
+import { digitsOf } from "../schema/spans.ts"
 import { rowsOf } from "../words.ts"
 import { type Answer, answerOf, outputOf } from "./answer.ts"
-import { type Atoms, meet, unionOf } from "./atoms.ts"
 import { axisOf } from "./axis.ts"
-import { halve, makeBudget, meeting, type Region, shortfall } from "./regions.ts"
+import { joinAll } from "./join.ts"
+import { halve, makeBudget, meeting, overlap, type Region, shortfall } from "./regions.ts"
 import { type Space, spaceOf } from "./space.ts"
 import { numbersOf, type Row, type Table } from "./table.ts"
 
@@ -13,10 +16,10 @@ import { numbersOf, type Row, type Table } from "./table.ts"
 export interface Change<Input, Answer> {
   /** An input from the region. */
   readonly example: Input
-  /** The two answers. One is `undefined` where its table gives none. */
+  /** The two answers for the example. One is `undefined` where its table gives none. */
   readonly before: Answer | undefined
   readonly after: Answer | undefined
-  /** The rows that decide, in each table. */
+  /** The rows that decide the example, in each table. */
   readonly rows: { readonly before: ReadonlyArray<number>; readonly after: ReadonlyArray<number> }
   readonly message: string
 }
@@ -44,7 +47,7 @@ export const whyIncomparable = (before: Table, after: Table): string | undefined
 /** A row in the space of both tables. Rows with one `signature` match the same inputs, and give the same output. */
 type Placed = Row & { readonly signature: number }
 
-const overlay = (tables: ReadonlyArray<Table>): { readonly space: Space; readonly sides: Array<Array<Placed>> } => {
+const overlay = (tables: ReadonlyArray<Table>): { readonly space: Space; readonly sides: Met } => {
   const { input } = tables.at(-1)!.contract
   const headings = new Map(tables.flatMap(({ conditions }) => conditions.map((it) => [it.field.name, it.heading])))
   const cells = [...headings.keys()].map((name) =>
@@ -69,82 +72,132 @@ const overlay = (tables: ReadonlyArray<Table>): { readonly space: Space; readonl
       return region.some((atoms) => atoms.length === 0) ? [] : [{ ...row, region, signature: signatures.get(key)! }]
     })
   )
-  return { space: spaceOf(input, axes), sides }
+  return { space: spaceOf(input, axes), sides: [sides[0]!, sides[1]!] }
 }
 
-/** Disjoint regions, joined again: column by column, the atoms that have the same regions beyond them go together. */
-const join = (regions: ReadonlyArray<Region>): Array<Region> => {
-  if (regions.length < 2 || regions[0]!.length === 0) return regions.slice(0, 1)
-  const borders = [...new Set(regions.flatMap((region) => region[0]!))].sort((a, b) => a - b)
-  const groups = new Map<string, { readonly runs: Array<[number, number]>; readonly beyond: Array<Region> }>()
-  for (let i = 1; i < borders.length; i++) {
-    const run: [number, number] = [borders[i - 1]!, borders[i]!]
-    const beyond = join(regions.filter((region) => meet(region[0]!, run)).map((region) => region.slice(1)))
-    const key = beyond.map((region) => region.join("|")).join("/")
-    if (beyond.length > 0 && !groups.has(key)) groups.set(key, { runs: [], beyond })
-    if (beyond.length > 0) groups.get(key)!.runs.push(run)
+/** The rows of each table that meet a region. */
+type Met = readonly [before: ReadonlyArray<Placed>, after: ReadonlyArray<Placed>]
+
+/** Leaves out each row that the other table has too, as far as `keyOf` tells rows apart. */
+const unpaired = ([a, b]: Met, keyOf: (row: Placed) => unknown): Met => {
+  const without = (own: ReadonlyArray<Placed>, other: ReadonlyArray<Placed>): Array<Placed> => {
+    const twins = new Map<unknown, number>()
+    for (const key of other.map(keyOf)) twins.set(key, (twins.get(key) ?? 0) + 1)
+    return own.filter((row) => {
+      const left = twins.get(keyOf(row)) ?? 0
+      twins.set(keyOf(row), left - 1)
+      return left <= 0
+    })
   }
-  return [...groups.values()].flatMap(({ beyond, runs }) =>
-    beyond.map((rest): Array<Atoms> => [unionOf(runs), ...rest])
-  )
+  return [without(a, b), without(b, a)]
 }
 
-/** Joining takes time that grows steeply with the pieces, so more than this are joined in batches. */
-const mostJoined = 200
-const mostPieces = 100_000
+/** What some rows add to an answer, whatever other rows match with them. */
+const shareOf = (hit: Hit, rows: ReadonlyArray<Placed>): string => {
+  if (hit === "count") return String(rows.length)
+  if (hit === "sum") return digitsOf(BigDecimal.sumAll(rows.map(({ ranks }) => ranks[0]!)))
+  return JSON.stringify(rows.map(({ output }) => output.key).sort())
+}
 
-const joinAll = (pieces: ReadonlyArray<Region>): Array<Region> =>
-  Array.from({ length: Math.ceil(pieces.length / mostJoined) }, (_, i) => {
-    const batch = pieces.slice(i * mostJoined, (i + 1) * mostJoined)
-    const joined = join(batch)
-    return joined.length <= batch.length ? joined : batch
-  }).flat()
+/** What the search does with a region. */
+type Course =
+  | { readonly _tag: "Same" }
+  | { readonly _tag: "Halve"; readonly at: ReadonlyArray<Placed> }
+  /** All of it goes from the answer of some rows to that of others, or else loses and gains their shares of an answer. */
+  | { readonly _tag: "Becomes" | "Trades"; readonly rows: Met }
+
+const judge = (before: Table, after: Table, met: Met, covers: (row: Placed) => boolean): Course => {
+  const [a, b] = met
+  const { hit } = after.contract
+  const isSameHit = before.contract.hit === hit
+  const isSameDefault = before.otherwise?.output.key === after.otherwise?.output.key
+  const bothMatch = a.some(covers) && b.some(covers)
+  const hasSameRows = a.length === b.length && a.every((row, i) => row.signature === b[i]!.signature)
+  if (isSameHit && hasSameRows && (isSameDefault || bothMatch)) return { _tag: "Same" }
+  const open = [...a, ...b].filter((row) => !covers(row))
+  if (open.length === 0) {
+    const isSame = outputOf(answerOf(before, a))?.key === outputOf(answerOf(after, b))?.key
+    return isSame ? { _tag: "Same" } : { _tag: "Becomes", rows: met }
+  }
+  if (!isSameHit || !(isList(hit) || hit === "sum" || hit === "count")) return { _tag: "Halve", at: open }
+
+  // Where rows add up, to halve at those that both tables have would tell one edit once for each of their combinations.
+  const edited = unpaired(met, ({ signature }) => signature)
+  const openEdits = edited.flat().filter((row) => !covers(row))
+  if (openEdits.length > 0) return { _tag: "Halve", at: openEdits }
+  const differs = shareOf(hit, edited[0]) !== shareOf(hit, edited[1])
+  if (differs && (bothMatch || !(before.otherwise ?? after.otherwise))) {
+    return { _tag: "Trades", rows: unpaired(edited, ({ output }) => output.key) }
+  }
+  return !differs && bothMatch && !isList(hit) ? { _tag: "Same" } : { _tag: "Halve", at: open }
+}
 
 const spell = (answer: Answer): string => `${outputOf(answer)?.text ?? "no answer"} (${rowsOf(numbersOf(answer.rows))})`
 
+const spellTrade = ([lost, gained]: Met): string => {
+  const side = (verb: string, rows: ReadonlyArray<Placed>): Array<string> => {
+    const texts = rows.map(({ output }) => output.text || "a match")
+    return rows.length === 0 ? [] : [`${verb} ${texts.join("; ")} (${rowsOf(numbersOf(rows))})`]
+  }
+  return `the answer ${[...side("loses", lost), ...side("gains", gained)].join(", and ")}`
+}
+
+const mostPieces = 100_000
+
 /** The changes from one table to another. `whyIncomparable` must have nothing against them. */
 export const diff = (before: Table, after: Table): Changes<unknown, unknown> => {
-  const { sides, space } = overlay([before, after])
-  const isAlike =
-    before.contract.hit === after.contract.hit && before.otherwise?.output.key === after.otherwise?.output.key
+  const tables = [before, after]
+  const { sides, space } = overlay(tables)
   const budget = makeBudget()
-  const groups = new Map<string, { readonly was: Answer; readonly is: Answer; readonly pieces: Array<Region> }>()
+  const groups = new Map<string, Extract<Course, { readonly rows: Met }> & { readonly pieces: Array<Region> }>()
   let pieces = 0
-  const pending: Array<readonly [Region, Array<Placed>, Array<Placed>]> = [[space.whole, sides[0]!, sides[1]!]]
+  const pending: Array<readonly [Region, Met]> = [[space.whole, sides]]
   while (pending.length > 0 && budget.left > 0 && pieces < mostPieces) {
-    const [region, ...met] = pending.pop()!
+    const [region, all] = pending.pop()!
     const covers = (row: Placed): boolean => shortfall(row.region, region) === 0
-    const [a, b] = [before, after].map((table, side) => {
-      const last = table.firstSettles ? met[side]!.findIndex(covers) : -1
-      return last < 0 ? met[side]! : met[side]!.slice(0, last + 1)
-    }) as [Array<Placed>, Array<Placed>]
-    if (isAlike && a.length === b.length && a.every((row, i) => row.signature === b[i]!.signature)) continue
-
-    const open = [...a, ...b].filter((row) => !covers(row))
-    budget.left -= 4 * (a.length + b.length) + 200
-    if (open.length > 0) {
-      for (const half of halve(region, open, budget)) pending.push([half.region, meeting(a, half), meeting(b, half)])
+    const inPlay = (side: 0 | 1): ReadonlyArray<Placed> => {
+      const last = tables[side]!.firstSettles ? all[side].findIndex(covers) : -1
+      return last < 0 ? all[side] : all[side].slice(0, last + 1)
+    }
+    const met: Met = [inPlay(0), inPlay(1)]
+    budget.left -= 8 * (met[0].length + met[1].length) + 200
+    const found = judge(before, after, met, covers)
+    if (found._tag === "Same") continue
+    if (found._tag === "Halve") {
+      for (const half of halve(region, found.at, budget))
+        pending.push([half.region, [meeting(met[0], half), meeting(met[1], half)]])
       continue
     }
-    const [was, is] = [answerOf(before, a), answerOf(after, b)]
-    if (outputOf(was)?.key === outputOf(is)?.key) continue
-    const key = `${numbersOf(was.rows)}>${numbersOf(is.rows)}`
-    if (!groups.has(key)) groups.set(key, { was, is, pieces: [] })
+    const key = `${found._tag} ${found.rows.map(numbersOf).join(">")}`
+    if (!groups.has(key)) groups.set(key, { ...found, pieces: [] })
     groups.get(key)!.pieces.push(region)
     pieces++
+    // Its example will be tried on every row.
+    if (found._tag === "Trades") budget.left -= sides[0].length + sides[1].length
   }
 
-  const topOf = ({ rows }: Answer): number => rows[0]?.number ?? Number.MAX_SAFE_INTEGER
+  const topOf = (rows: ReadonlyArray<Placed>): number => rows[0]?.number ?? Number.MAX_SAFE_INTEGER
   const changes = [...groups.values()]
-    .sort((x, y) => topOf(x.is) - topOf(y.is) || topOf(x.was) - topOf(y.was))
-    .flatMap(({ is, pieces, was }) =>
+    .sort(({ rows: x }, { rows: y }) => topOf(x[1]) - topOf(y[1]) || topOf(x[0]) - topOf(y[0]))
+    .flatMap(({ _tag, pieces, rows }) =>
       joinAll(pieces).flatMap((region): Array<Change<unknown, unknown>> => {
-        const seed = space.possibleIn(region)
-        if (seed === undefined) return []
-        const rows = { before: numbersOf(was.rows), after: numbersOf(is.rows) }
-        const message = `For ${space.describe(region)}, ${spell(was)} becomes ${spell(is)}`
+        const point = space.possibleIn(region)?.map((atoms) => [atoms[0]!, atoms[0]! + 1])
+        if (point === undefined) return []
+        const answerIn = (side: 0 | 1): Answer =>
+          answerOf(
+            tables[side]!,
+            _tag === "Trades" ? sides[side].filter((row) => overlap(row.region, point)) : rows[side]
+          )
+        const [was, is] = [answerIn(0), answerIn(1)]
+        const what = _tag === "Trades" ? spellTrade(rows) : `${spell(was)} becomes ${spell(is)}`
         return [
-          { example: space.example(seed), before: outputOf(was)?.value, after: outputOf(is)?.value, rows, message }
+          {
+            example: space.example(point),
+            before: outputOf(was)?.value,
+            after: outputOf(is)?.value,
+            rows: { before: numbersOf(was.rows), after: numbersOf(is.rows) },
+            message: `For ${space.describe(region)}: ${what}`
+          }
         ]
       })
     )

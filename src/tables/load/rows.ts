@@ -77,6 +77,14 @@ const faultText = ({ field, heading }: Placed, cell: Cell, reason: string): stri
   return cell.text.trim() === "" ? `${column} ${reason}` : `${column} ${quote(cell.text.trim())} ${reason}`
 }
 
+/** An output in words, such as `apr 7.9%`. One that can have only one value says nothing beside the others. */
+const phraseOf = ({ field, heading }: Placed, text: string, outputs: number): Array<string> => {
+  const { domain, name, optional } = field
+  if (outputs > 1 && !optional && domain._tag === "Choice" && domain.values.length === 1) return []
+  const shown = domain._tag === "Text" && /^[^"].*[ ,;]/s.test(text) ? `"${text}"` : text
+  return [name === "" ? shown : `${heading} ${shown}`]
+}
+
 // Every input that a row matches is given the same object.
 const frozen = (value: unknown): unknown => {
   const isPlain = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype
@@ -170,8 +178,8 @@ export const readRows = (
       text: shownText(row, column),
       key: JSON.stringify(constants[i]!.json) ?? ""
     }))
-    const phrases = outputs.flatMap(({ field, heading }, i) =>
-      constants[i]!.json === undefined ? [] : [`${field.name === "" ? "" : `${heading} `}${outputCells[i]!.text}`]
+    const phrases = outputs.flatMap((column, i) =>
+      constants[i]!.json === undefined ? [] : phraseOf(column, outputCells[i]!.text, outputs.length)
     )
     return {
       output: {
