@@ -180,7 +180,7 @@ describe("compare", () => {
       expect(await page.locator("mark").allTextContents()).toEqual(["<redacted>", "silver", "<redacted>", markup])
       expect(await page.locator("tr.removed").innerText()).toMatch(/^4 removed/)
       expect(await page.locator("svg path title").allTextContents()).toEqual([
-        `1: band silver → band ${markup}`,
+        `1: band silver → band "${markup}"`,
         "1: band none → band gold",
         "1: band none → failed: NoMatch"
       ])
