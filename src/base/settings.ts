@@ -9,10 +9,13 @@ export const wholeNumber = (what: string, value: unknown, least: number = 1): nu
 }
 
 /** Returns a duration in milliseconds, or `NaN` for what is not one. */
-export const toMillis = (value: Duration.Input): number =>
-  typeof value === "number"
-    ? value
-    : Option.match(Duration.fromInput(value), { onNone: () => NaN, onSome: Duration.toMillis })
+export const toMillis = (value: Duration.Input): number => {
+  if (typeof value === "number") return value
+  const millis = Option.match(Duration.fromInput(value), { onNone: () => NaN, onSome: Duration.toMillis })
+  // Effect takes any object that has none of its units, such as a Date or { day: 1 }, for no time at all.
+  const isUnitless = millis === 0 && typeof value === "object" && !Duration.isDuration(value) && !Array.isArray(value)
+  return isUnitless && !Object.entries(value).some(([unit, count]) => count === 0 && unit.endsWith("s")) ? NaN : millis
+}
 
 /** Returns a duration above zero in milliseconds, and refuses anything else. */
 export const positiveMillis = (what: string, value: Duration.Input): number => {

@@ -19,7 +19,7 @@ export interface Part {
   readonly path: string
   readonly name: string
   readonly kind: PartKind
-  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`. */
+  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`, a `reply` or a `progress`. */
   readonly variant?: Variant
   readonly requires: ReadonlyArray<string>
   readonly provides: ReadonlyArray<string>

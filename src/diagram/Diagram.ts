@@ -39,7 +39,7 @@ const statusesOf = ({ entries }: Report): Map<string, Ending> => {
   return statuses
 }
 
-const shownOptions = [...optionNames, "recover", "continueOnFailure", "undo"]
+const shownOptions = [...optionNames, "recover", "continueOnFailure", "holdIf", "undo"]
 const plainKinds: ReadonlyArray<string> = ["step", "group", "gate", "when", "init", "returning"]
 const shapes: Partial<Record<Place["kind"], Shape>> = {
   validation: "test",
@@ -52,6 +52,8 @@ const shapes: Partial<Record<Place["kind"], Shape>> = {
 
 const kindNote = ({ kind, node }: Place): string => {
   if (node?._tag === "Step" && node.child) return `child ${node.child.plan.name}`
+  if (node?._tag === "Tell" && node.signal) return `reply to ${node.signal.name}`
+  if (node?._tag === "Require") return `require ${node.policy.name}`
   if (node?._tag === "Match") return `match on ${node.field}`
   if (node?._tag === "Wait" && node.anyOf) return `wait for ${node.anyOf.map(({ name }) => name).join(" or ")}`
   return node?._tag === "Wait" && node.isMoment ? "sleepUntil" : kind

@@ -14,7 +14,7 @@ import type * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { knownOptions, toMillis, wholeNumber } from "../base/settings.ts"
 import type { Report } from "../report/reportValue.ts"
-import type { Runnable, Target, Undeliverable } from "../workflow/front.ts"
+import type { Reporting, Runnable, Target, Undeliverable } from "../workflow/front.ts"
 import type {
   DefinitionRefused,
   KeyConflict,
@@ -207,6 +207,21 @@ export const history: {
  */
 export const watch = (run: Target): Stream.Stream<Run, RunNotFound | StoreError, Durable> =>
   Stream.unwrap(Service.useSync((client) => client.watch(run)))
+
+/**
+ * The progress of a run, from any process: the latest value at once if there is one, and then each change until the run
+ * ends. An outage does not end the stream. A reader that falls more than 100 values behind misses the older ones.
+ */
+export const progress = <Progress>(
+  workflow: Reporting<Progress>,
+  run: Target
+): Stream.Stream<Progress, RunNotFound | StoreError | Schema.SchemaError, Durable> => {
+  const definition = definitionFor("Durable.progress", workflow)
+  if (definition.plan.contract.progress === undefined) {
+    throw new RangeError(`Durable.progress: give ${JSON.stringify(definition.name)} a progress Schema in Workflow.make`)
+  }
+  return Stream.unwrap(Service.useSync((client) => client.progress(definition, run))) as never
+}
 
 /** Asks a run to stop and undo what it has done. It does not wait for that, and gives `false` if the run had ended. */
 export const cancel = (run: Target): Effect.Effect<boolean, RunNotFound | StoreError, Durable> =>

@@ -17,6 +17,7 @@ import type { Limits, RunnerOptions } from "./options.ts"
 import { checkDefinitions, definitionsFor, openRegistry } from "./registry.ts"
 import { makeFamily } from "./repair/family.ts"
 import type { Definition } from "./replay/definition.ts"
+import { startListeners } from "./runner/listeners.ts"
 import type { Join } from "./runner/membership.ts"
 import { machineClock } from "./runner/retrying.ts"
 import { type Runner, startRunner } from "./runner/runner.ts"
@@ -115,6 +116,7 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
   const registry = yield* openRegistry(store, guard, execution?.definitions)
   let runner: Runner | undefined
   const watcher = yield* guard(startWatcher(store, explain, (run) => runner?.whereabouts(run) ?? "elsewhere"))
+  const listeners = yield* guard(startListeners(store, explain))
   // `parts` is made below, before anyone is given a client that has schedules.
   const startOwnTick: StartTick = (schedule, tick) => {
     const settings = execution?.schedules.find(({ name }) => name === schedule)
@@ -123,7 +125,7 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
   const reader = makeRunReader(store, guard)
   const family = makeFamily(reader)
   const client = makeClient(
-    { store, guard, registry, reader, family, watcher, limits, clock, runner: () => runner },
+    { store, guard, registry, reader, family, watcher, listeners, limits, clock, runner: () => runner },
     startOwnTick
   )
   const provided = Context.add(Context.make(Service, client), Sender, client)
@@ -140,6 +142,7 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
     limits,
     clock,
     watcher,
+    listeners,
     definitions,
     services,
     start: client.start,

@@ -16,7 +16,8 @@ const holdReasons: Record<HoldReason, 0> = {
   Defect: 0,
   CrashLoop: 0,
   Unwritable: 0,
-  AfterSuccess: 0
+  AfterSuccess: 0,
+  StepFailed: 0
 }
 
 /** The pause after a count is at least this many times as long as the count took, however many runs are unfinished. */

@@ -27,6 +27,8 @@ export interface RecordedCall {
   /** These two are `undefined` for a call that has not ended. Of the values, only what a gate said is read. */
   readonly end: number | undefined
   readonly outcome: Exit.Exit<unknown, unknown> | undefined
+  /** For a gate of a guard. */
+  readonly policyVersion?: number | undefined
   readonly details?: { readonly [K in keyof StoredDetails | "decision"]?: Entry[K] | undefined }
 }
 
@@ -59,6 +61,7 @@ export interface Branch {
   isBeyondHandling: boolean
   /** What a gate came to. */
   answer: Answer | undefined
+  policyVersion?: number | undefined
 }
 
 const branch = (path: string, name: string, kind: Kind, part?: OutlinedPart): Branch => ({
@@ -111,6 +114,7 @@ const insert = (root: Branch, call: RecordedCall, parts: OutlinedParts | undefin
     }
     if (kind === "item" && at.kind === "group") at.kind = "loop"
     at = at.children.get(segment)!
+    if (at.kind === "guard") at.policyVersion = call.policyVersion ?? at.policyVersion
   }
   at.kind = call.kind
   if (!isHook(call.role)) {

@@ -62,7 +62,7 @@ export interface Entry extends StoredDetails {
   /** The name that it was given, or one such as `[2]` or `undo` for a part that has none. */
   readonly name: string
   readonly kind: Kind
-  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`. */
+  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`, a `reply` or a `progress`. */
   readonly variant?: Variant
   /** From 0. An entry is inside the nearest one before it that is less deep. */
   readonly depth: number
@@ -81,6 +81,8 @@ export interface Entry extends StoredDetails {
   readonly verdict?: Verdict
   /** Why a gate that has a reason rejected. */
   readonly reason?: string
+  /** The `version` of the policy that a guard or a `require` asked, if it has one. */
+  readonly policyVersion?: number
   /** The digest and the rows that decided, if the step or the gate is a table. */
   readonly decision?: Decision
 }
@@ -133,7 +135,7 @@ const entriesSchema = (): Schema.Codec<ReadonlyArray<Entry>, unknown> =>
       path: Schema.String,
       name: Schema.String,
       kind: Schema.Literals(Object.keys(kinds) as Array<Kind>),
-      variant: Schema.optionalKey(Schema.Literals(["match", "exit", "afterSuccess"])),
+      variant: Schema.optionalKey(Schema.Literals(["match", "exit", "afterSuccess", "reply", "progress"])),
       depth: Schema.Natural,
       status: Schema.Literals(statuses),
       attempts: Schema.Natural,
@@ -143,6 +145,7 @@ const entriesSchema = (): Schema.Codec<ReadonlyArray<Entry>, unknown> =>
       exited: Schema.optionalKey(Schema.Literal(true)),
       verdict: Schema.optionalKey(Schema.Literals(["Continue", "Accept", "Reject"])),
       reason: Schema.optionalKey(Schema.String),
+      policyVersion: Schema.optionalKey(Schema.Natural),
       decision: Schema.optionalKey(
         Schema.Struct({ table: Schema.String, digest: Schema.String, rows: Schema.Array(Schema.Natural) })
       ),

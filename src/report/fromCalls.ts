@@ -40,6 +40,7 @@ const entryOf = (at: Branch, depth: number, origin: number): Entry => {
     ...calls.at(-1)?.details,
     error: errorOf(calls.findLast((call) => statusOf(call.outcome) === "failed")?.outcome),
     exited: kind === "exit" && calls.at(-1)?.role === "run" && outcome?._tag === "Success" ? true : undefined,
+    policyVersion: at.policyVersion,
     verdict: answer && verdictOf(answer),
     reason: calls.length > 0 ? reasonOf(answer) : undefined
   })

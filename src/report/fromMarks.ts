@@ -39,7 +39,9 @@ export const entriesOf = (
   const entries: Array<Entry> = []
 
   const add = (
-    what: Pick<Entry, "path" | "name" | "kind" | "variant" | "depth" | "status" | "attempts">,
+    what: Pick<Entry, "path" | "name" | "kind" | "variant" | "depth" | "status" | "attempts"> & {
+      readonly policyVersion?: number | undefined
+    },
     first: Mark | undefined,
     last: Mark | undefined,
     error: unknown = errorOf(last?.exit),
@@ -115,9 +117,18 @@ export const entriesOf = (
         status = marks.length === 0 ? "skipped" : outlasts ? "pending" : "cancelled"
       }
       const attempts = tries.at(-1)?.attempt ?? Math.min(marks.length, 1)
+      const policyVersion = marks.length === 0 ? undefined : slot.policy?.contract.version
       const error = errorOf(whole?.exit) ?? errorOf(tries.findLast((mark) => statusOf(mark.exit) === "failed")?.exit)
       add(
-        { path: pathOf(place), name: nameOf(place), ...classify<Kind>(place.kind), depth, status, attempts },
+        {
+          path: pathOf(place),
+          name: nameOf(place),
+          ...classify<Kind>(place.kind),
+          depth,
+          status,
+          attempts,
+          policyVersion
+        },
         place.kind === "afterSuccess" ? whole : marks[0],
         whole,
         error,

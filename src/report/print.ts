@@ -81,6 +81,7 @@ const tree = (entries: ReadonlyArray<Entry>, durationMillis: number): Array<stri
       entry.verdict,
       entry.reason && printable(entry.reason),
       entry.decision && printable(describeDecision(entry.decision)),
+      entry.policyVersion !== undefined && `policy version ${entry.policyVersion}`,
       entry.held && "on hold",
       entry.outcomeUnknown && "outcome unknown",
       entry.child && `run ${printable(entry.child)}`,

@@ -20,7 +20,7 @@ export interface StoredDetails {
   readonly output?: Schema.Json
   /** The id of the run that a `child` step started. */
   readonly child?: string
-  /** Its defect put the run on hold. Nothing was undone, and `resume` calls it again. */
+  /** Its defect, or an error that its `holdIf` passed for, put the run on hold. Nothing was undone, and `resume` calls it again. */
   readonly held?: true
   /** The run was abandoned while it was under way, so it may or may not have taken effect. */
   readonly outcomeUnknown?: true

@@ -1,7 +1,7 @@
 /** A child is one step to an exploration and gets no faults inside, but it does get the clock and the signals. */
 import * as Effect from "effect/Effect"
 import type { Task } from "../base/task.ts"
-import { AmbientSeam, combineSeams, type Plan, runIdOf, type Seam } from "../workflow/front.ts"
+import { AmbientSeam, combineSeams, type Plan, Receiver, runIdOf, type Seam, Sender } from "../workflow/front.ts"
 import * as Signal from "../workflow/Signal.ts"
 import { awaitedBy, type Sending } from "./setup.ts"
 import { isChildRun } from "./skippingClock.ts"
@@ -10,13 +10,19 @@ import { isChildRun } from "./skippingClock.ts"
 export const sendAll = (
   signals: ReadonlyArray<Sending<unknown>>,
   id: string
-): Effect.Effect<void, never, Signal.Sender> =>
-  Effect.forEach(signals, ([signal, value]) => Effect.orDie(Signal.send(signal, id, value)), { discard: true })
+): Effect.Effect<void, never, Signal.Receiver> => {
+  if (signals.length === 0) return Effect.void
+  const sent = Effect.forEach(signals, ([signal, value]) => Effect.orDie(Signal.send(signal, id, value)), {
+    discard: true
+  })
+  // A durable Layer brings a Sender of its own, which knows no in-process run. A mailbox in memory is both services.
+  return Receiver.use((mailbox) => Effect.provideService(sent, Sender, mailbox as unknown as Sender))
+}
 
 const sendingAtStart = (plan: Plan, signals: ReadonlyArray<Sending<unknown>>): Seam => {
   const awaited = awaitedBy(plan)
   const own = signals.filter(([signal]) => awaited.includes(signal.name))
-  // An exploration that has signals provides their Sender.
+  // An exploration that has signals provides their mailbox.
   const send = (id: string): Task => sendAll(own, id) as never
   return { part: (place, task, run) => (place.parent ? task : Effect.andThen(send(runIdOf(run)), task)) }
 }

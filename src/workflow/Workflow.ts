@@ -21,12 +21,14 @@ import type { Builds, Steps } from "./types/methods.ts"
 import type * as M from "./types/mistakes.ts"
 import type * as S from "./types/options.ts"
 import type * as T from "./types/payload.ts"
+import type { Gated, Reporting } from "./types/talk.ts"
 import { WorkflowBuilder } from "./workflowBuilder.ts"
 
 export type { Options, Runnable } from "./plan/definition.ts"
 export { LoopLimitReached, MergeConflict, RollbackFailed, SignalTimeout, ValidationFailed } from "./run/errors.ts"
 export type { InRun } from "./run/line.ts"
 export type { WithDefaults } from "./types/payload.ts"
+export type { Reporting } from "./types/talk.ts"
 export type { Block } from "./types/methods.ts"
 
 /** The result type of a workflow without `returning`: its run gives the last payload. */
@@ -41,15 +43,11 @@ type Verdict = Passes | boolean | PromiseLike<unknown>
 type RefusalIn<V> = V extends { readonly _tag: "Rejected"; readonly gate: string } ? Refused : never
 type TestError<T> = ErrorOf<T> | (0 extends 1 & ValueOf<T> ? never : RefusalIn<ValueOf<T>>)
 
-/** A policy, by what a guard uses of it. */
-interface Gated<Request, Explanation, E, R> {
-  readonly explain: (item: Request) => Effect.Effect<Explanation, E, R>
-}
 type Marked<P, K> = [K] extends [never] ? P : ([P] extends [void] ? unknown : P) & T.WithDefaults<K>
 type DefaultOptions<P> = Resilience.Options<unknown, P, T.Outcome<void>> &
   Pick<S.FailureOptions<unknown, P>, "continueOnFailure">
 
-interface BuildsWorkflow<Request, A, First, Raw, Allowed> extends Builds {
+interface BuildsWorkflow<Request, A, First, Raw, Allowed, Progress> extends Builds {
   readonly builder: Workflow<
     Request,
     this["payload"],
@@ -59,14 +57,16 @@ interface BuildsWorkflow<Request, A, First, Raw, Allowed> extends Builds {
     First,
     Raw,
     this["exits"],
-    Allowed
+    Allowed,
+    Progress
   >
 }
 
 /**
  * A workflow that takes a `Request`, has built the payload `P` so far, gives `A`, can fail with `E` and needs `R`.
  * `First` is the payload before any step, and `Raw` the encoded request that its input Schema decodes. `X` is what
- * its `exitIf` steps can give in place of `A`, and `Allowed` what its `success` Schema lets them give.
+ * its `exitIf` steps can give in place of `A`, and `Allowed` what its `success` Schema lets them give. `Progress`
+ * is the type of its `progress` Schema.
  */
 export interface Workflow<
   Request,
@@ -77,17 +77,19 @@ export interface Workflow<
   First = Request,
   Raw = never,
   X = never,
-  Allowed = unknown
+  Allowed = unknown,
+  Progress = never
 >
   extends
-    Steps<BuildsWorkflow<Request, A, First, Raw, Allowed>, P, E, R, X, Allowed>,
+    Steps<BuildsWorkflow<Request, A, First, Raw, Allowed, Progress>, P, E, R, X, Allowed, Progress>,
+    Reporting<Progress>,
     Runnable<Request | Raw, Success<P, A> | X, E, R>,
     S.Nestable<Request, ([A] extends [LastPayload] ? S.Whole<Request, P> : A) | X, E, R> {
   /** Tests the request before anything runs. Validations stop at the first that fails. */
   validate<Test extends Verdict = never>(
     name: string & NoInfer<M.Refusing<Test>>,
     test: (request: Request) => Test
-  ): Workflow<Request, P, A, E | TestError<Test>, R | S.Needs<Test>, First, Raw, X, Allowed>
+  ): Workflow<Request, P, A, E | TestError<Test>, R | S.Needs<Test>, First, Raw, X, Allowed, Progress>
 
   /** Runs all of these validations, and fails with every error that they gave. */
   validateAll<Tests extends Record<string, (request: Request) => Verdict> & M.Checked>(
@@ -102,7 +104,8 @@ export interface Workflow<
     First,
     Raw,
     X,
-    Allowed
+    Allowed,
+    Progress
   >
 
   /**
@@ -121,7 +124,8 @@ export interface Workflow<
     First,
     Raw,
     X,
-    Allowed
+    Allowed,
+    Progress
   >
 
   /** Makes the first payload, in place of the request. It comes before the steps. */
@@ -142,7 +146,8 @@ export interface Workflow<
     ValueOf<Made>,
     Raw,
     X,
-    Allowed
+    Allowed,
+    Progress
   >
 
   /** Gives every step these options, unless it sets its own or `false`. It comes before the steps. */
@@ -157,26 +162,32 @@ export interface Workflow<
     First,
     Raw,
     X,
-    Allowed
+    Allowed,
+    Progress
   >
 
   /** Runs on every ending, after any undo, with the last good payload. Its failure is logged and changes nothing. */
   finally<Done extends T.Settled | M.Remedy["promise"]>(
     name: string,
     step: (payload: T.Flat<T.Merge<First, Partial<T.Changes<First, P>>>>, exit: Exit.Exit<unknown, unknown>) => Done
-  ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw, X, Allowed>
+  ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw, X, Allowed, Progress>
 
   /** Makes the run's result from the last payload. The compiler does not hold it to a `success` Schema, but a durable run does. */
   returning<Made extends T.Settled | M.Remedy["promise"]>(
     select: (payload: T.Flat<P>) => Made
-  ): Workflow<Request, P, ValueOf<Made>, E | ErrorOf<Made>, R | S.Needs<Made>, First, Raw, X, Allowed>
+  ): Workflow<Request, P, ValueOf<Made>, E | ErrorOf<Made>, R | S.Needs<Made>, First, Raw, X, Allowed, Progress>
+}
+
+interface WithProgress<Progress> {
+  /** What its `progress` steps give, and `Durable.progress` reads. */
+  readonly progress?: Schema.Codec<Progress, unknown>
 }
 
 /** Starts a workflow. With an `input` Schema, every request is checked or decoded first. */
 export const make: {
-  <Input extends Schema.Constraint, Stored extends Schema.Constraint = Schema.Constraint>(
+  <Input extends Schema.Constraint, Stored extends Schema.Constraint = Schema.Constraint, Progress = never>(
     name: string,
-    options: { readonly input: Input; readonly success?: Stored } & Options<Input["Type"]>
+    options: { readonly input: Input; readonly success?: Stored } & WithProgress<Progress> & Options<Input["Type"]>
   ): Workflow<
     Input["Type"],
     Input["Type"],
@@ -186,14 +197,15 @@ export const make: {
     Input["Type"],
     [Input["Encoded"]] extends [Input["Type"]] ? never : Input["Encoded"],
     never,
-    Stored["Type"]
+    Stored["Type"],
+    Progress
   >
-  <Request = void, Stored extends Schema.Constraint = Schema.Constraint>(
+  <Request = void, Stored extends Schema.Constraint = Schema.Constraint, Progress = never>(
     name: string,
-    options?: { readonly success?: Stored } & Options<Request>
-  ): Workflow<Request, Request, LastPayload, never, never, Request, never, never, Stored["Type"]>
+    options?: { readonly success?: Stored } & WithProgress<Progress> & Options<Request>
+  ): Workflow<Request, Request, LastPayload, never, never, Request, never, never, Stored["Type"], Progress>
 } = (name: string, contract: Contract = {}): never => {
   const label = labelOf("workflow", name)
   // The one border between the typed methods and the untyped plan.
-  return new WorkflowBuilder(emptyPlan(name, label, contract), emptyDraft(label)) as never
+  return new WorkflowBuilder(emptyPlan(name, label, contract), emptyDraft(label, contract.progress)) as never
 }

@@ -32,10 +32,13 @@ export {
   type Plan,
   type Precondition,
   planOf,
+  type Question,
   type Reason,
   type Rejection,
   type RunIdentity,
   type StepNode,
+  type TellNode,
+  type WaitLimit,
   type WaitNode
 } from "./plan/plan.ts"
 export { append, none, toArray } from "./plan/siblings.ts"
@@ -43,7 +46,7 @@ export { signalsOf } from "./plan/waitNodes.ts"
 export { mustKnowOutcome, PatchNotStored } from "./run/attempt.ts"
 export { LoopLimitReached, MergeConflict, RollbackFailed, SignalTimeout, ValidationFailed } from "./run/errors.ts"
 export { runIdOf } from "./run/line.ts"
-export { describeTarget, Receiver, Sender, type Target, Undeliverable } from "./run/mailbox.ts"
+export { checkSignalId, Receiver, Sender, Undeliverable } from "./run/mailbox.ts"
 export { Outliving } from "./run/outliving.ts"
 export { asPatch, changes, type Fields } from "./run/patch.ts"
 export { Refused } from "./run/refused.ts"
@@ -62,6 +65,9 @@ export {
   type TableDecision,
   type Watch
 } from "./run/seam.ts"
+export { describeTarget, type Target } from "./run/target.ts"
+export { Unanswered } from "./run/unanswered.ts"
+export type { Reporting } from "./types/talk.ts"
 export { insideTransaction, Transaction } from "./run/transaction.ts"
 export { isUnrecoverable, logFailure } from "./run/undo.ts"
 export type { Needs, Nestable } from "./types/options.ts"

@@ -8,6 +8,7 @@ import { planOf } from "../../src/workflow/plan/plan.ts"
 import { runPlan } from "../../src/workflow/run/runPlan.ts"
 import { hasPostgres, type Postgres, startPostgres } from "../support/postgres.ts"
 import { type Control, type Scenario, scenarios } from "./scenarios.ts"
+import { talkScenarios } from "./talkScenarios.ts"
 import { scratch, silent, until } from "./support.ts"
 
 const file = scratch()
@@ -20,7 +21,12 @@ const driven = (scenario: Scenario, id: string, cancel: Effect.Effect<unknown, u
   Effect.contextWith((context) => {
     const ready = (effect: Effect.Effect<unknown, unknown, any>) =>
       Effect.provideContext(Effect.asVoid(Effect.orDie(effect)), context) as Effect.Effect<void>
-    const control: Control = { cancel: ready(cancel), send: (signal, value) => ready(Signal.send(signal, id, value)) }
+    const control: Control = {
+      cancel: ready(cancel),
+      send: (signal, value, options) => ready(Signal.send(signal, id, value, options)),
+      ask: (signal, value, options) =>
+        Effect.provideContext(Effect.catch(Signal.ask(signal, id, value, options), Effect.succeed), context as never)
+    }
     return scenario.drive?.(control) ?? Effect.void
   })
 
@@ -54,7 +60,7 @@ const modes: Array<[string, Runs, (workflows: Workflows) => Promise<Layer.Layer<
 
 for (const [mode, run, layer] of modes) {
   describe.skipIf(mode === "on PostgreSQL" && !hasPostgres)(mode, () => {
-    const made = Object.entries(scenarios).map(([name, make]) => {
+    const made = Object.entries({ ...scenarios, ...talkScenarios }).map(([name, make]) => {
       const log: Array<string> = []
       return { name, log, scenario: make(name, (text) => () => Effect.sync(() => void log.push(text))) }
     })

@@ -25,7 +25,13 @@ const withdrawn = Signal.make("withdrawn", Schema.Date)
 /** What a scenario can do to its run while that is under way. */
 export interface Control {
   readonly cancel: Effect.Effect<void>
-  readonly send: <A>(signal: Signal.Signal<string, A>, value: A) => Effect.Effect<void>
+  readonly send: <A>(signal: Signal.Signal<string, A>, value: A, options?: Signal.SendOptions) => Effect.Effect<void>
+  /** Gives the answer, or the error. */
+  readonly ask: <A, B>(
+    signal: Signal.WithReply<string, A, B>,
+    value: A,
+    options?: Signal.AskOptions
+  ) => Effect.Effect<unknown>
 }
 
 export interface Scenario {

@@ -3,11 +3,13 @@ import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
 import type { Report } from "../../report/reportValue.ts"
 import type { Target } from "../../workflow/front.ts"
+import { type Asks, makeAsks } from "./ask.ts"
 import { type Retried, retriedIn } from "./attempts.ts"
 import { type Events, makeEvents } from "./events.ts"
 import { inspect, type Inspection } from "./inspection.ts"
 import { type ClientParts, findRow, getRow, type Stored, waitingInSteps } from "./parts.ts"
 import { makePrunes, type Prunes } from "./prune.ts"
+import { type FollowProgress, latestProgress, makeProgress } from "./progress.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
@@ -27,7 +29,7 @@ import type { RunRow } from "../store/rows.ts"
 import type { Selection } from "../store/runQueries.ts"
 
 /** The untyped side of `Durable`. */
-export interface Client extends Events, Prunes, Repairs, Schedules {
+export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly start: Start
   readonly result: AwaitResult
   /** `start`, and then `result`. */
@@ -37,6 +39,7 @@ export interface Client extends Events, Prunes, Repairs, Schedules {
   readonly list: (selection: Selection) => Stored<Array<Run>>
   readonly history: (run: Target, hasValues: boolean) => Stored<Report, RunNotFound>
   readonly watch: Watch
+  readonly progress: FollowProgress
   /** The stored runs in figures, with at most `mostEnded` counted for each workflow and ended state. */
   readonly overview: (mostEnded?: number) => Stored<Overview>
   /** The name of every workflow that has been registered. */
@@ -76,7 +79,9 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     const outcome = summaryOf(row).abridged ? (yield* guard(store.ends(row.seq))).outcome : undefined
     const found = outcome === undefined ? runOf(row, now()) : runOf(row, now(), JSON.parse(outcome) as Outcome)
     const children = yield* guard(store.list({ parent: row.id, limit: childrenShown }))
-    return children.length === 0 ? found : { ...found, children: children.map(({ id }) => id) }
+    const progress = yield* latestProgress(parts, row)
+    const ids = children.map(({ id }) => id)
+    return { ...found, ...(ids.length > 0 && { children: ids }), ...(progress !== undefined && { progress }) }
   })
 
   const list: Client["list"] = Effect.fnUntraced(function* (selection) {
@@ -99,6 +104,7 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
   })
 
   return {
+    ...makeAsks(parts),
     ...makeEvents(parts),
     ...makePrunes(parts),
     ...makeRepairs(parts),
@@ -110,6 +116,7 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     status: (run) => Effect.map(findRow(parts, run), (row) => row?.state),
     list,
     history,
+    progress: makeProgress(parts),
     watch: makeWatch(parts, view),
     overview: (mostEnded) => Effect.suspend(() => guard(store.overview(now(), mostEnded))),
     workflows: guard(store.workflows),

@@ -8,77 +8,126 @@ import { holdOf } from "../journal/hold.ts"
 import { whyNotStoppable } from "../repair/refusals.ts"
 import { describeRun } from "../runner/ownedRun.ts"
 import { byteLength, isTooLargeWrittenOut, notWritable, runTooLarge, valueTooLarge } from "../replay/sizes.ts"
+import type { Posted, Posting } from "../store/eventQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
 import { type ClientParts, findRow, getRow, type Stored, writeAndWake } from "./parts.ts"
+import { canStillTake, outlastsRun } from "./reach.ts"
+
+/** A signal in its JSON form. */
+export interface Sending {
+  readonly to: Target
+  readonly signal: string
+  readonly json: Json
+  readonly id: string | undefined
+}
 
 /** What can be sent. */
-export interface Events extends Sender {
+export interface Events extends Pick<Sender, "send"> {
   readonly cancel: (run: Target) => Stored<boolean, RunNotFound>
-  readonly signal: (run: Target, name: string, json: Json) => Stored<void, Undeliverable>
+  readonly signal: (run: Target, name: string, json: Json, id?: string) => Stored<void, Undeliverable>
 }
+
+/** How often a signal is tried while its run, or the message that has its id, changes under it. */
+const mostTries = 5
+
+const post = (parts: ClientParts, row: RunRow, posting: Omit<Posting, "run" | "bytes" | "now">): Stored<Posted> => {
+  const now = parts.clock.currentTimeMillisUnsafe()
+  const write = parts.store.post({ ...posting, run: row.id, bytes: byteLength(posting.entry), now })
+  return writeAndWake(parts, write, ({ isPosted }, runner) => {
+    if (isPosted) runner.wake(row)
+  })
+}
+
+const tooLarge = ({ limits }: ClientParts, to: Target, signal: string): Undeliverable =>
+  new Undeliverable({ signal, to, reason: "Full", detail: valueTooLarge(limits.maxValueBytes) })
+
+/** The JSON form of a signal's value. */
+export const encodeSignal = (
+  parts: ClientParts,
+  to: Target,
+  name: string,
+  schema: Schema.Codec<unknown, unknown>,
+  value: unknown
+): Effect.Effect<Json, Undeliverable | Schema.SchemaError> =>
+  Effect.suspend((): Effect.Effect<Json, Undeliverable | Schema.SchemaError> => {
+    if (isTooLargeWrittenOut(value, parts.limits.maxValueBytes)) return Effect.fail(tooLarge(parts, to, name))
+    return Effect.suspend(() => Schema.encodeUnknownEffect(Schema.toCodecJson(schema))(value))
+  })
+
+/** Posts a signal, unless its id is taken. If it is asked or has an id, `message` is its own or the one that has the id. */
+export const postSignal: (
+  parts: ClientParts,
+  sending: Sending,
+  isAsked: boolean
+) => Stored<Posted & { readonly row: RunRow }, Undeliverable> = Effect.fnUntraced(function* (parts, sending, isAsked) {
+  const { clock, guard, limits, reader, registry, store } = parts
+  const { id, json, signal, to } = sending
+  let row = yield* findRow(parts, to)
+  if (row === undefined) return yield* new Undeliverable({ signal, to, reason: "Unknown" })
+  const awaited = yield* registry.signalsOf(row.definition)
+  if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })
+  if (isTooLargeWrittenOut(json, limits.maxValueBytes)) return yield* tooLarge(parts, to, signal)
+  const entry = yield* Effect.try({
+    try: () =>
+      encodeEvent({ _tag: "Signal", at: clock.currentTimeMillisUnsafe(), signal, json, asked: isAsked || undefined }),
+    catch: (error) => new Undeliverable({ signal, to, reason: "Full", detail: notWritable(error) })
+  })
+  if (byteLength(entry) > limits.maxValueBytes) return yield* tooLarge(parts, to, signal)
+  const outlasts = outlastsRun(yield* reader.outlineOf(row.definition), signal)
+  const message = isAsked || id !== undefined ? { signal, id, isAsked, outlasts } : undefined
+
+  for (let tries = 1; ; tries++) {
+    const hasEnded: boolean = row.ended_at !== null
+    const isLate = hasEnded && outlasts && row.done === 0 && (yield* canStillTake(yield* reader.load(row), signal))
+    const posting = { entry, isCancel: false, mostBytes: limits.maxRunBytes, needsUnended: !isLate, message }
+    const posted = yield* post(parts, row, posting)
+    const earlier = posted.isPosted ? undefined : posted.message
+    // A question that is not taken may yet be withdrawn, and would take along a signal that was sent with its id.
+    const givesWay = earlier?.taken === 0 && !isAsked
+    if (givesWay) yield* guard(store.withdraw({ run: row.seq, number: earlier.number }, "Timeout"))
+    else if (posted.isPosted || earlier !== undefined) return { ...posted, row }
+    else if (hasEnded && !isLate) return yield* new Undeliverable({ signal, to, reason: "Ended" })
+
+    row = yield* findRow(parts, row.id)
+    if (row === undefined) return yield* new Undeliverable({ signal, to, reason: "Ended" })
+    if (!givesWay && row.done === 0 && row.bytes + byteLength(entry) > limits.maxRunBytes) {
+      return yield* new Undeliverable({ signal, to, reason: "Full", detail: runTooLarge(limits.maxRunBytes) })
+    }
+    if (tries === mostTries) {
+      return yield* new Undeliverable({
+        signal,
+        to,
+        reason: "Unavailable",
+        detail: "the run keeps changing. Send it again"
+      })
+    }
+  }
+})
 
 /** Makes the functions that post events. */
 export const makeEvents = (parts: ClientParts): Events => {
-  const { clock, limits, registry, store } = parts
+  const { clock, store } = parts
 
-  // Gives whether the run took it.
-  const post = (row: RunRow, entry: string, isCancel: boolean): Stored<boolean> => {
-    const mostBytes = isCancel ? Number.MAX_SAFE_INTEGER : limits.maxRunBytes
-    const posting = {
-      run: row.id,
-      entry,
-      isCancel,
-      bytes: byteLength(entry),
-      mostBytes,
-      now: clock.currentTimeMillisUnsafe()
-    }
-    return writeAndWake(
-      parts,
-      Effect.map(store.post(posting), (shard) => shard !== undefined),
-      (isPosted, runner) => {
-        if (isPosted) runner.wake(row)
-      }
-    )
-  }
-
-  const tooLarge = (to: Target, signal: string): Undeliverable =>
-    new Undeliverable({ signal, to, reason: "Full", detail: valueTooLarge(limits.maxValueBytes) })
-
-  const signal: Events["signal"] = Effect.fnUntraced(function* (to, signal, json) {
-    const row = yield* findRow(parts, to)
-    if (row === undefined) return yield* new Undeliverable({ signal, to, reason: "Unknown" })
-    const awaited = yield* registry.signalsOf(row.definition)
-    if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })
-    if (isTooLargeWrittenOut(json, limits.maxValueBytes)) return yield* tooLarge(to, signal)
-    const entry = yield* Effect.try({
-      try: () => encodeEvent({ _tag: "Signal", at: clock.currentTimeMillisUnsafe(), signal, json }),
-      catch: (error) => new Undeliverable({ signal, to, reason: "Full", detail: notWritable(error) })
-    })
-    if (byteLength(entry) > limits.maxValueBytes) return yield* tooLarge(to, signal)
-    if (yield* post(row, entry, false)) return
-    const isFull = (yield* findRow(parts, row.id))?.done === 0
-    if (isFull) return yield* new Undeliverable({ signal, to, reason: "Full", detail: runTooLarge(limits.maxRunBytes) })
-    return yield* new Undeliverable({ signal, to, reason: "Ended" })
-  })
+  const signal: Events["signal"] = (to, signal, json, id) =>
+    Effect.asVoid(postSignal(parts, { to, signal, json, id }, false))
 
   const cancel: Events["cancel"] = Effect.fnUntraced(function* (run) {
     const row = yield* getRow(parts, run)
     if (row.ended_at !== null) return yield* Effect.as(parts.guard(store.confirm), false)
-    const hold = row.hold_reason === "Defect" ? holdOf(row) : undefined
+    const hold = row.hold_reason === "Defect" || row.hold_reason === "StepFailed" ? holdOf(row) : undefined
     const entry = encodeEvent({ _tag: "Cancel", at: clock.currentTimeMillisUnsafe(), hold })
     const obstacle = whyNotStoppable(row, "cancel")
     if (obstacle) yield* Effect.logWarning(`${describeRun(row)} is asked to stop, and cannot yet: ${obstacle}`)
-    return yield* post(row, entry, true)
+    return (yield* post(parts, row, { entry, isCancel: true, mostBytes: Number.MAX_SAFE_INTEGER })).isPosted
   })
 
   return {
     signal,
     cancel,
-    send: (to, name, schema, value) =>
-      Effect.suspend(() => (isTooLargeWrittenOut(value, limits.maxValueBytes) ? tooLarge(to, name) : Effect.void)).pipe(
-        Effect.flatMap(() => Schema.encodeUnknownEffect(Schema.toCodecJson(schema))(value)),
-        Effect.flatMap((json) => signal(to, name, json)),
+    send: (to, name, schema, value, id) =>
+      encodeSignal(parts, to, name, schema, value).pipe(
+        Effect.flatMap((json) => signal(to, name, json, id)),
         Effect.catchTag("StoreError", () => new Undeliverable({ signal: name, to, reason: "Unavailable" }))
       )
   }

@@ -36,6 +36,7 @@ const interventionsIn = (event: Event): Array<Intervention> => {
     case "Cancel":
       return [{ at, action: "cancel" }]
     case "ChildrenEnded":
+    case "Withdrawn":
       return []
   }
 }

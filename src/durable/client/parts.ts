@@ -8,6 +8,7 @@ import { lookupOf } from "../keys.ts"
 import type { Limits } from "../options.ts"
 import type { Registry } from "../registry.ts"
 import type { Family } from "../repair/family.ts"
+import type { Listeners } from "../runner/listeners.ts"
 import type { Runner } from "../runner/runner.ts"
 import type { Watcher } from "../runner/watcher.ts"
 import { Caller } from "../runner/workplace.ts"
@@ -26,6 +27,7 @@ export interface ClientParts {
   readonly reader: RunReader
   readonly family: Family
   readonly watcher: Watcher
+  readonly listeners: Listeners
   readonly limits: Limits
   readonly clock: Clock.Clock
   /** The runner in this process, if there is one. */

@@ -6,7 +6,7 @@ import { defined, errorOf, type Repair } from "../../report/entry.ts"
 import { fromCalls } from "../../report/fromCalls.ts"
 import type { Report } from "../../report/reportValue.ts"
 import { pathIn, SignalTimeout } from "../../workflow/front.ts"
-import { type CallName, causeOf, type Row, valueOf } from "../journal/rows.ts"
+import { type CallName, causeOf, type Row, stepIdOf, valueOf } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
 import { decodeCause } from "../replay/causes.ts"
 import type { Outcome } from "../replay/outcomes.ts"
@@ -21,8 +21,13 @@ const repairsWithValues = 5
 export const exitOf = ({ cause, value }: StoredExit): Exit.Exit<unknown, unknown> =>
   cause ? Exit.failCause(decodeCause(cause)) : Exit.succeed(value)
 
+/** The ids of the attempts whose errors held the run. */
+const heldIn = (rows: ReadonlyArray<Row>): ReadonlySet<string> =>
+  new Set(rows.flatMap(({ entry, name }) => (name._tag === "Hold" && valueOf(entry) === true ? [stepIdOf(name)] : [])))
+
 const recorded = (
   workflow: string,
+  held: ReadonlySet<string>,
   calls: ReadonlyArray<Row<CallName>>,
   values: ReadonlyMap<string, CallValues> | undefined
 ): Array<RecordedCall> => {
@@ -30,7 +35,10 @@ const recorded = (
   return calls.flatMap(({ entry, id, name: { attempt, key, kind, role } }): Array<RecordedCall> => {
     if (entry._tag === "Skipped") return []
     const path = pathIn(key)
-    const marks = { held: entry._tag === "Held" || undefined, outcomeUnknown: entry._tag === "Unknown" || undefined }
+    const marks = {
+      held: entry._tag === "Held" || held.has(id) || undefined,
+      outcomeUnknown: entry._tag === "Unknown" || undefined
+    }
     const details = { ...values?.get(id), child: entry.child, ...marks }
     const begun = { path, key, kind, role, attempt, start: entry.start, details, end: undefined, outcome: undefined }
     if (entry._tag === "Began") return [begun]
@@ -40,7 +48,9 @@ const recorded = (
       entry._tag === "Missed"
         ? Exit.fail(new SignalTimeout({ workflow, path, signal: entry.signal }))
         : exitOf({ cause: causeOf(entry), value: valueOf(entry) })
-    return [{ ...begun, details: { ...details, decision: entry.ruled }, end: entry.end, outcome }]
+    return [
+      { ...begun, details: { ...details, decision: entry.ruled }, policyVersion: entry.policy, end: entry.end, outcome }
+    ]
   })
 }
 
@@ -65,7 +75,7 @@ const repairAt = Effect.fnUntraced(function* (
     outcome: undefined,
     parts: outline.parts
   }
-  const { entries } = fromCalls(run, recorded(row.workflow, calls, shown))
+  const { entries } = fromCalls(run, recorded(row.workflow, heldIn(rows), calls, shown))
   const error = was === "failed" && cause ? errorOf(exitOf({ cause })) : undefined
   return defined<Repair>({ action, at, was, error, hold: hold?.message, entries })
 })
@@ -97,5 +107,5 @@ export const reportOf: (stored: StoredRun, now: number, values?: RunValues) => E
         repairs: repairs.length === 0 ? undefined : repairs
       }
     }
-    return fromCalls(run, recorded(row.workflow, calls, shown))
+    return fromCalls(run, recorded(row.workflow, heldIn(journal.isStopping ? [] : counting), calls, shown))
   })

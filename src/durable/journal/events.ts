@@ -25,18 +25,35 @@ export interface RepairEvent {
 
 /** An event, and when it was posted. */
 export type Event =
-  /** `hold` is the hold for a defect that the cancel lifted. */
+  /** `hold` is the hold for a defect or a failed step that the cancel lifted. */
   | { readonly _tag: "Cancel"; readonly at: number; readonly hold?: Hold | undefined }
-  | { readonly _tag: "Signal"; readonly at: number; readonly signal: string; readonly json: Json }
+  | {
+      readonly _tag: "Signal"
+      readonly at: number
+      readonly signal: string
+      readonly json: Json
+      readonly asked?: true | undefined
+    }
+  /** What is left of a signal that was asked, and withdrawn before the run took it. */
+  | { readonly _tag: "Withdrawn"; readonly at: number }
   | { readonly _tag: "ChildrenEnded"; readonly at: number; readonly children: ReadonlyArray<string> }
   | RepairEvent
 
 /** An event is stored without its tag, and is known by the field that only its kind has. */
-const tagsByField = { cancel: "Cancel", signal: "Signal", children: "ChildrenEnded", repair: "Repair" } as const
+const tagsByField = {
+  cancel: "Cancel",
+  signal: "Signal",
+  withdrawn: "Withdrawn",
+  children: "ChildrenEnded",
+  repair: "Repair"
+} as const
 
 /** The text of an event. */
 export const encodeEvent = ({ _tag, at, ...rest }: Event): string =>
   JSON.stringify({ at, ...(_tag === "Cancel" && { cancel: true }), ...rest })
+
+/** The text of a `Withdrawn` event after its first comma. */
+export const withdrawnRest: string = '"withdrawn":true}'
 
 /** A pattern for SQL's `LIKE` that the text of a `retry` or a `retryUndo` matches. */
 export const reopeningPattern: string = '{"at":%,"repair":"retry%'

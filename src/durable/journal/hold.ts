@@ -6,6 +6,7 @@ export interface Hold {
    * `Definition`: its runner lacks the definition that it began under. `Unreadable`: that definition cannot read what
    * it stored. Both end when a runner that can replay it comes up.
    * `Defect`: its workflow has `onDefect: "hold"`, and met one.
+   * `StepFailed`: a step has used up its retries, and its `holdIf` passed for the error.
    * `CrashLoop`: its process kept dying. `Unwritable`: the database refuses its progress.
    * `AfterSuccess`: it has succeeded, but one of its `afterSuccess` steps has failed for good.
    */

@@ -8,9 +8,22 @@ import { isAttempt, type Kind, nameIn, type Segment, segmentsOf, spell } from ".
 const hookFlags = ["undo", "onCancel", "pure", "transaction"] as const
 const handlingFlags = ["retry", "fallback", "recover", "continueOnFailure"] as const
 const schemaFlags = ["input", "success", "error"] as const
-const allFlags = [...hookFlags, ...handlingFlags, ...schemaFlags, "policy", "failFast", "until", "any"] as const
+const allFlags = [
+  ...hookFlags,
+  ...handlingFlags,
+  ...schemaFlags,
+  "policy",
+  "failFast",
+  "until",
+  "any",
+  "holdIf",
+  "require"
+] as const
 
-/** An option that a part has. A guard may ask a `policy`, a sleep may last `until` a moment, a wait may take `any` signal. */
+/**
+ * An option that a part has. A guard may ask a `policy`, and be a `require` among the steps. A sleep may last `until` a
+ * moment, and a wait may take `any` signal.
+ */
 export type Flag = (typeof allFlags)[number]
 
 /** The kind of a part, with what only that kind has. */
@@ -21,7 +34,8 @@ export type Shape =
   | { readonly kind: "forEach"; readonly as: string; readonly into: string | undefined; readonly concurrency: number }
   | { readonly kind: "loop"; readonly max: number }
   | { readonly kind: "wait"; readonly signals: ReadonlyArray<string> }
-  | { readonly kind: Exclude<Kind, "step" | "match" | "forEach" | "loop" | "wait" | "item" | "round"> }
+  | { readonly kind: "reply"; readonly signal: string }
+  | { readonly kind: Exclude<Kind, "reply" | "step" | "match" | "forEach" | "loop" | "wait" | "item" | "round"> }
 
 /** What is stored of one part. A nested workflow is described twice: as a step, and then as a workflow. */
 export interface Description {
@@ -69,6 +83,7 @@ export const signalUse = (name: string): string => `signal[${quote(name)}]`
 const settingsOf = (shape: Shape): Array<string> => {
   if (shape.kind === "step") return shape.child === undefined ? [] : ["child", `workflow=${quote(shape.child)}`]
   if (shape.kind === "match") return [`field=${quote(shape.field)}`]
+  if (shape.kind === "reply") return [`to=${quote(shape.signal)}`]
   if (shape.kind === "forEach") return [quote([shape.as, shape.into ?? null]), `concurrency=${shape.concurrency}`]
   return shape.kind === "loop" ? [`max=${shape.max}`] : []
 }
@@ -88,6 +103,7 @@ const shapeOf = ([kind, ...words]: ReadonlyArray<string>): Shape => {
     words.find((word) => word.startsWith(`${name}=`))?.slice(name.length + 1)
   if (kind === "step") return { kind, child: words[0] === "child" ? JSON.parse(setting("workflow")!) : undefined }
   if (kind === "match") return { kind, field: JSON.parse(setting("field")!) }
+  if (kind === "reply") return { kind, signal: JSON.parse(setting("to")!) }
   if (kind === "loop") return { kind, max: Number(setting("max")) }
   if (kind === "forEach") {
     const [as, into] = JSON.parse(words[0]!) as [string, string | null]

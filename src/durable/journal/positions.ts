@@ -36,9 +36,11 @@ const attemptTurn = (attempt: number, isAfter = false): Turn => ({
 
 const isWorkflow = ({ kind }: Part): boolean => kind === "workflow" || kind === "policy"
 
-// A gate can end its policy, and an `exitIf` its workflow.
+// A gate can end its policy, and an `exitIf` its workflow. The gates of a guard can only fail it.
 const canEndWorkflow = (part: Part): boolean =>
-  part.kind === "gate" || part.kind === "exit" || (!isWorkflow(part) && part.inside.some(canEndWorkflow))
+  part.kind === "gate" ||
+  part.kind === "exit" ||
+  (!isWorkflow(part) && part.kind !== "guard" && part.inside.some(canEndWorkflow))
 
 const endingsBefore = new WeakMap<Part, number>()
 
@@ -47,7 +49,7 @@ const stepTurn = (part: Part): Turn => {
     let endings = 0
     for (const sibling of part.parent!.inside) {
       endingsBefore.set(sibling, endings)
-      if (sibling.kind !== "guard" && canEndWorkflow(sibling)) endings++
+      if (canEndWorkflow(sibling)) endings++
     }
   }
   return { among: "steps", rank: part.rank, choices: endingsBefore.get(part)! }
@@ -84,6 +86,8 @@ const turnsInto = ({ attempt, index = 0, part }: Visit, inner: Part | undefined)
     case "afterSuccess":
     case "sleep":
     case "wait":
+    case "reply":
+    case "progress":
     case "returning":
     case "finally":
       return step

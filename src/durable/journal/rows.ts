@@ -27,6 +27,8 @@ export type Name =
   | Decision
   /** The pause after an attempt, and the run that an attempt of a child step waits for. */
   | { readonly _tag: "RetryPause" | "Child"; readonly key: string; readonly attempt: number }
+  /** Whether the error of a step's last attempt holds the run. */
+  | { readonly _tag: "Hold"; readonly key: string; readonly attempt: number }
   /** That the run began to be undone. Each retry of the run can fail anew, so `attempt` counts those. */
   | { readonly _tag: "Rollback"; readonly key: ""; readonly attempt: number }
   /** Whether a run that has no `returning` came to its end before a cancel did. */
@@ -56,7 +58,13 @@ export type Result =
   /** Its defect held the run, so the call has yet to end. */
   | { readonly _tag: "Held"; readonly outcome: Exclude<Outcome, { readonly _tag: "Succeeded" }> }
   /** A wait took the signal in event number `event`. A `waitForAny` also says which. */
-  | { readonly _tag: "Took"; readonly event: number; readonly signal?: string | undefined; readonly value: Json }
+  | {
+      readonly _tag: "Took"
+      readonly event: number
+      readonly signal?: string | undefined
+      readonly value: Json
+      readonly asked?: true | undefined
+    }
   /** A wait did not get its signal in time. */
   | { readonly _tag: "Missed"; readonly signal: string }
   /** A step has a child: a new one, the one that it had before a repair, or one that it found by its key. */
@@ -70,6 +78,8 @@ export type Entry = Result & {
   readonly child?: string | undefined
   /** The rows that decided, if the call asked a decision table. */
   readonly ruled?: TableDecision | undefined
+  /** For a gate of a guard, the version of its policy, if that has one. */
+  readonly policy?: number | undefined
 }
 
 /** A call that began, and is not known to have ended. */
@@ -114,6 +124,8 @@ const partsOf = (name: Name): ReadonlyArray<string | number> => {
       return [`${name.key}/#retry[${name.attempt}]`]
     case "Child":
       return [`${name.key}/#child[${name.attempt}]`]
+    case "Hold":
+      return [`${name.key}/#hold[${name.attempt}]`]
     case "Rollback":
       return [`#rollback[${name.attempt}]`]
     case "Finish":
@@ -140,6 +152,7 @@ const tagsByEnding = {
   "#retry/#delay": "RetryDelay",
   "#retry": "RetryPause",
   "#child": "Child",
+  "#hold": "Hold",
   "#rollback": "Rollback",
   "#finish": "Finish"
 } as const
@@ -148,7 +161,7 @@ const tagsByEnding = {
 export const decodeName = (id: string): Name => {
   const [text, kind, role, attempt] = JSON.parse(id) as [string, Kind | undefined, Role, number]
   if (kind !== undefined) return { _tag: "Call", key: text, kind, role, attempt }
-  const found = /^(?:(.*?)\/)?(#(?:start|retry|child|rollback|finish))(?:\[(\d+)\])?(\/#\w+)?$/s.exec(text)
+  const found = /^(?:(.*?)\/)?(#(?:start|retry|child|hold|rollback|finish))(?:\[(\d+)\])?(\/#\w+)?$/s.exec(text)
   const [, key = "", word, number, rest = ""] = found ?? []
   const _tag = tagsByEnding[`${word}${rest}` as keyof typeof tagsByEnding]
   if (_tag === undefined) throw new TypeError(`The journal has a row called ${id}, which this release cannot read`)
@@ -165,12 +178,14 @@ interface StoredEntry {
   readonly child?: string | undefined
   readonly digests?: ReadonlyArray<string> | undefined
   readonly ruled?: TableDecision | undefined
+  readonly policy?: number | undefined
   readonly skipped?: true
   readonly stands?: number
   readonly unknown?: true
   readonly held?: true
   readonly event?: number
   readonly signal?: string | undefined
+  readonly asked?: true | undefined
   readonly missed?: string
 }
 
@@ -191,7 +206,7 @@ const fieldsOf = (result: Result): Omit<StoredEntry, "start" | "end"> => {
     case "Held":
       return { ...fieldsOf(result.outcome), held: true }
     case "Took":
-      return { event: result.event, value: result.value, signal: result.signal }
+      return { event: result.event, value: result.value, signal: result.signal, asked: result.asked }
     case "Missed":
       return { missed: result.signal }
     case "Started":
@@ -206,13 +221,14 @@ export const encodeEntry = (entry: Entry): string =>
     end: entry.end,
     ...fieldsOf(entry),
     child: entry.child,
-    ruled: entry.ruled
+    ruled: entry.ruled,
+    policy: entry.policy
   } satisfies StoredEntry)
 
 const resultOf = (name: Name, stored: StoredEntry): Result => {
   const { cause, digests, event, missed, signal, stands, unkept, value } = stored
   if (name._tag === "Child") return { _tag: "Started", link: value === "again" || value === "joined" ? value : "new" }
-  if (event !== undefined) return { _tag: "Took", event, signal, value: value! }
+  if (event !== undefined) return { _tag: "Took", event, signal, value: value!, asked: stored.asked }
   if (missed !== undefined) return { _tag: "Missed", signal: missed }
   if (cause === undefined && unkept === undefined) return { _tag: "Succeeded", value, digests }
   if (stored.skipped) return { _tag: "Skipped", cause: cause! }
@@ -227,8 +243,8 @@ const resultOf = (name: Name, stored: StoredEntry): Result => {
 /** Reads the text of an entry. */
 export const decodeEntry = (name: Name, text: string): Entry => {
   const stored = JSON.parse(text) as StoredEntry
-  const { child, end, ruled, start } = stored
-  return Object.assign(resultOf(name, stored), { start, end, child, ruled })
+  const { child, end, policy, ruled, start } = stored
+  return Object.assign(resultOf(name, stored), { start, end, child, ruled, policy })
 }
 
 /** Reads a row of the store. */

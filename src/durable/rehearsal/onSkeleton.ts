@@ -61,7 +61,7 @@ const playingFailures = ({ journal, outline }: Recorded, inner: Seam): Seam => {
   }
 
   const wasHandled = (place: Place, attempt: number): boolean =>
-    journal.live.has(idOf({ _tag: "RetryTime", key: keyOf(place), attempt })) ||
+    (["RetryTime", "Hold"] as const).some((_tag) => journal.live.has(idOf({ _tag, key: keyOf(place), attempt }))) ||
     (["fallback", "recover"] as const).some((role) => journal.live.has(idOf(nameOfCall({ place, role, attempt: 1 }))))
 
   const hasFailed = (call: Call): boolean => {

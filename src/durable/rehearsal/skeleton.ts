@@ -41,6 +41,7 @@ const handlingOf = ({ flags }: Part): Handling | undefined => {
     fallback: flags.has("fallback") ? { orElse: code } : undefined,
     recover: flags.has("recover") ? { orElse: code } : undefined,
     continueOnFailure: flags.has("continueOnFailure"),
+    holdIf: flags.has("holdIf") ? code : undefined,
     limit: undefined
   }
   return Object.values(handling).some(Boolean) ? handling : undefined
@@ -129,9 +130,15 @@ const nodesOf = (part: Part): Array<Node> => {
       return [waitOf(part, [])]
     case "wait":
       return [waitOf(part, part.signals)]
+    case "reply":
+    case "progress": {
+      const signal = part.kind === "reply" ? waitOf(part, [part.signal]).signal : undefined
+      return [{ ...base, _tag: "Tell", code, schema: Schema.Unknown, signal }]
+    }
+    case "guard":
+      return flags.has("require") ? [{ ...base, _tag: "Require", policy: policyOf(part) }] : []
     case "else":
     case "validation":
-    case "guard":
     case "gate":
     case "init":
     case "returning":
@@ -143,7 +150,11 @@ const nodesOf = (part: Part): Array<Node> => {
 const planFrom = (part: Part): Plan => ({
   ...(part.kind === "policy" ? policyOf(part) : emptyPlan("Skeleton", "A skeleton", {})),
   validations: listOf(ofKind(part, "validation").map(preconditionOf)),
-  guards: listOf(ofKind(part, "guard").map(preconditionOf)),
+  guards: listOf(
+    ofKind(part, "guard")
+      .filter(({ flags }) => !flags.has("require"))
+      .map(preconditionOf)
+  ),
   init: ofKind(part, "init").length === 0 ? undefined : { code, declared: {} },
   steps: listOf(part.inside.flatMap(nodesOf)),
   returning: ofKind(part, "returning").length === 0 ? undefined : code,

@@ -235,8 +235,8 @@ class Previewing {
       const started = journal.ended(idOf(name)) ? undefined : journal.ended(childRowOf(name).id)
       return started === undefined ? task : this.awaitChild(it.place, started)
     }
-    const receive: Journal["receive"] = (place, node, millis) => {
-      const received = journaled.journal!.receive(place, node, millis)
+    const receive: Journal["receive"] = (place, node, limit) => {
+      const received = journaled.journal!.receive(place, node, limit)
       if (journal.live.has(idOf(nameOfCall({ place, role: "run", attempt: 1 })))) return received
       return Effect.as(Effect.andThen(this.mayFail(place), received), { name: signalsOf(node)[0]!.name, value: null })
     }

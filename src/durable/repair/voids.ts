@@ -102,7 +102,7 @@ export const voidsOfRetry = (run: Recorded): Array<Row> => {
 
 /**
  * What `resume` sets aside, beside the held call, which is made again in any case: each `afterSuccess` step whose last
- * try failed, the step or the block of a held fallback, and the start of a child whose defect held the run.
+ * try failed, each step whose error holds the run, the step or the block of a held fallback, and the start of a child whose defect held the run.
  */
 const voidsOfResume = (run: Recorded): Array<Row> => {
   const { journal, outline } = run
@@ -112,8 +112,12 @@ const voidsOfResume = (run: Recorded): Array<Row> => {
   const isAtFailedOutbox = atPlacesOf([...outbox.values()].filter(({ entry }) => hasFailed(entry)))
   const held = journal.isStopping ? [] : calls.filter(({ entry }) => entry._tag === "Held")
   const children = held.filter(({ name }) => isStepCall(name) && isChild(outline.partAt(name.key)))
+  const failed = journal.isStopping
+    ? []
+    : own.filter(({ entry, name }) => name._tag === "Hold" && valueOf(entry) === true)
   return [
     ...own.filter(isAtFailedOutbox),
+    ...own.filter(atPlacesOf(failed)),
     ...withoutKept(run, own, own.filter(atPlacesOf(held.filter(isSubstitute)))),
     ...children.flatMap((step) => [step, journal.live.get(childRowOf(step.name).id) ?? []].flat())
   ]

@@ -26,7 +26,7 @@ import { decodeCause, encodeCause, stopped } from "./causes.ts"
 import { digestsOf, type Items } from "./items.ts"
 import { mayKeep } from "./lastStep.ts"
 import type { PassState } from "./passState.ts"
-import { encodeCall, refuseCall } from "./results.ts"
+import { encodeCall, policyVersionAt, refuseCall } from "./results.ts"
 import { byteLength, sizeProblem } from "./sizes.ts"
 import { WorkStands } from "./standing.ts"
 
@@ -121,7 +121,14 @@ export const endMade = (
   const given = Exit.isSuccess(exit) ? exit.value : undefined
   const ruled = session.takeRuling(call.place)
   const textOf = (outcome: Outcome): string =>
-    encodeEntry({ ...resultOf(state, row, outcome, given), start, end, child, ruled })
+    encodeEntry({
+      ...resultOf(state, row, outcome, given),
+      start,
+      end,
+      child,
+      ruled,
+      policy: policyVersionAt(coding.definition, call.place)
+    })
   const standIn = (why: string): Effect.Effect<string> => Effect.map(refuseCall(coding, call, exit, why), textOf)
   const stored = Effect.flatMap(encodeCall(coding, call, exit), (outcome) => {
     const text = textOf(outcome)

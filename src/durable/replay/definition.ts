@@ -59,13 +59,17 @@ const jsonCodec = (schema: Schema.Constraint): Codec => Schema.toCodecJson(schem
 /** The stored id of a Schema. It is that of its own use, since two uses that share a Schema today may not tomorrow. */
 export const schemaId = (place: Place, use: string): string => `${withoutIndexes(pathOf(place))}/#${use}`
 
+/** The stored id of the Schema of a run's progress. */
+export const progressId: string = "/#progress"
+
 const limits = ["timeout", "hedge", "breaker", "rateLimit", "bulkhead"] as const
 
 const handlingFlags = (handling: Handling | undefined): Description["flags"] => ({
   retry: handling?.backoff,
   fallback: handling?.fallback,
   recover: handling?.recover,
-  continueOnFailure: handling?.continueOnFailure
+  continueOnFailure: handling?.continueOnFailure,
+  holdIf: handling?.holdIf
 })
 
 const workflowShape = ({ admission }: Plan): Shape => ({ kind: admission ? "policy" : "workflow" })
@@ -110,6 +114,7 @@ const read = (root: Plan): Definition => {
     const { error, input, success } = it.contract
     schema(place, "input", input)
     schema(place, "success", success)
+    if (it === root) schema(place, "progress", it.contract.progress)
     describe(place, workflowShape(it), { input, success, error })
     if (error) errors.set(pathOf(place), jsonCodec(error))
     for (const [kind, list] of [["validation", it.validations] as const, ["guard", it.guards] as const]) {
@@ -178,6 +183,12 @@ const read = (root: Plan): Definition => {
       case "Detach":
         outlasts = true
         return nodes(describe(place, { kind: "detach" }), it.body)
+      case "Tell":
+        if (it.signal) schema(place, "reply", it.schema)
+        return describe(place, it.signal ? { kind: "reply", signal: it.signal.name } : { kind: "progress" })
+      case "Require":
+        gates(describe(place, { kind: "guard" }, { policy: true, require: true }), toArray(it.policy.admission!.gates))
+        return place
       case "Wait": {
         for (const signal of signalsOf(it)) schema(place, signalUse(signal.name), signal.schema)
         const names = signalsOf(it).map((signal) => signal.name)

@@ -28,12 +28,14 @@ import { endAs, endUnmade, holdFor, type NamedCall, refusedFor } from "./callEnt
 import { stopped } from "./causes.ts"
 import { canJoin, runChild } from "./children.ts"
 import { forksOf } from "./forks.ts"
+import { failOrHoldOf } from "./holdIf.ts"
 import type { Items } from "./items.ts"
 import { cannotBeStopped, makeCall } from "./newCall.ts"
 import type { PassState } from "./passState.ts"
 import { RetriedUndos } from "./retriedUndos.ts"
 import { atEndOfJournal } from "./session.ts"
 import { stoppable } from "./stop.ts"
+import { tellOf } from "./tell.ts"
 import { CurrentTransactionCall } from "./transactionCall.ts"
 import { waitsOf } from "./waits.ts"
 
@@ -146,6 +148,12 @@ export const journaling = (state: PassState): Journaling => {
     return journaled(call, call.role === "items" ? withSameItems(call, task) : task)
   }
 
+  // Undoing may take long, and no asker is to wait for it.
+  const endQuestions = (): Task => {
+    const ended = state.coding.definition.plan.awaits?.reply && session.host.talk?.endAll
+    return ended ? session.whileWorking(ended) : Effect.void
+  }
+
   return {
     call: anyCall as Journaling["call"],
     mend: (cause) => retriedUndos.mend(cause),
@@ -153,7 +161,9 @@ export const journaling = (state: PassState): Journaling => {
     journal: {
       ...waitsOf(state),
       ...forksOf(state),
-      beginRollback: (cause) => rollback.begin(cause),
+      tell: tellOf(state),
+      failOrHold: failOrHoldOf(state),
+      beginRollback: (cause) => Effect.tap(rollback.begin(cause), endQuestions),
       afterSuccess: (steps) => outbox.keep(steps),
       transact: (code) => Effect.flatMap(CurrentTransactionCall, (call) => call!.commit(code)),
       ruled: (place, decision) => session.noteRuling(place, decision),

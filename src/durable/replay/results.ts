@@ -17,7 +17,8 @@ import {
   ownerOf,
   type Place,
   type Plan,
-  type StepNode
+  type StepNode,
+  toArray
 } from "../../workflow/front.ts"
 import { outputUse } from "../journal/outline.ts"
 import type { Outcome, Reasons } from "../journal/rows.ts"
@@ -101,6 +102,16 @@ export const readValue = (
 const planAt = (definition: Definition, place: Place): Plan => {
   const { node } = ownerOf(place)
   return node?._tag === "Nested" ? node.plan : definition.plan
+}
+
+/** For a gate of a guard, the version that its policy declares. No digest has it, so a deploy may change it under a run. */
+export const policyVersionAt = (definition: Definition, place: Place): number | undefined => {
+  if (place.kind !== "gate") return undefined
+  let guard = place
+  while (guard.kind === "gate") guard = guard.parent!
+  if (guard.kind !== "guard") return undefined
+  if (guard.node?._tag === "Require") return guard.node.policy.contract.version
+  return toArray(planAt(definition, guard).guards).find(({ name }) => name === guard.name)?.policy?.contract.version
 }
 
 /** Whether a call makes the result of its workflow: it is a `returning`, or the result of an `exitIf`. */

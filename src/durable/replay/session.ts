@@ -15,7 +15,7 @@ import type { Task } from "../../base/task.ts"
 import type { Place, TableDecision } from "../../workflow/front.ts"
 import { stopped } from "./causes.ts"
 import type { Limits } from "../options.ts"
-import type { State } from "../store/rows.ts"
+import type { State, withdrawn } from "../store/rows.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import { asksToStop, type Event } from "../journal/events.ts"
 import type { Hold } from "../journal/hold.ts"
@@ -23,6 +23,7 @@ import { encodeEntry, type Entry, type Named, type Result } from "../journal/row
 import type { RunJournal } from "../journal/runJournal.ts"
 import { never, type Wait } from "../journal/wait.ts"
 import type { Children } from "./childHost.ts"
+import type { Talk } from "./talkHost.ts"
 
 /** Makes the text to store in place of an entry that the database will not take, given why. */
 export type StandIn = (why: string) => Effect.Effect<string>
@@ -34,6 +35,7 @@ export interface Host {
   readonly endedAs: State | undefined
   readonly limits: Limits
   readonly children: Children
+  readonly talk?: Talk
   /** The time of sleeps, deadlines and entries. */
   readonly clock: Pick<Clock.Clock, "currentTimeMillisUnsafe" | "sleep">
   /** Whether each line is to end where the journal does, as in a rehearsal. */
@@ -42,7 +44,11 @@ export interface Host {
   readonly beginCall: (id: string) => Effect.Effect<void>
   readonly endCall: (id: string) => void
   /** Gives the text that was stored, or `undefined` if this runner can store no more for the run. */
-  readonly store: (id: string, text: string, standIn: StandIn | undefined) => Effect.Effect<string | undefined>
+  readonly store: (
+    id: string,
+    text: string,
+    standIn: StandIn | undefined
+  ) => Effect.Effect<string | undefined, typeof withdrawn>
   /** Keeps the entry of the last step to store it with the run's ending, and gives whether it does. */
   readonly keep?: (id: string, text: string, standIn: StandIn | undefined) => boolean
   /** Stores a kept entry now. It is interrupted if the session has been aborted by then. */

@@ -8,6 +8,7 @@ export interface Queued {
   readonly signal: string
   readonly at: number
   readonly json: Json
+  readonly asked?: true | undefined
 }
 
 /** The queues of one pass, by the signal's name. */

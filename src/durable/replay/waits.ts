@@ -6,6 +6,7 @@ import { type Journal, keyOf, logFailure, pathOf, type Place, signalsOf, type Wa
 import { signalUse } from "../journal/outline.ts"
 import { type Entry, idOf, type Name, named, nameOfCall, type Result } from "../journal/rows.ts"
 import type { Wait } from "../journal/wait.ts"
+import { withdrawn } from "../store/rows.ts"
 import { interrupted } from "./callEntries.ts"
 import { stopped } from "./causes.ts"
 import { schemaId } from "./definition.ts"
@@ -14,6 +15,7 @@ import { readMark } from "./results.ts"
 import { atEndOfJournal } from "./session.ts"
 import { SignalQueues } from "./signalQueues.ts"
 import { isStopped, Stops } from "./stop.ts"
+import { questionIn } from "./tell.ts"
 
 /** What one line waits for: at least one thing, and all with the same deadline. */
 type Waits = ReadonlyArray<Wait>
@@ -28,7 +30,7 @@ const namesAt = (place: Place): readonly [wait: Name, length: Name] => [
 
 /** The waiting half of a run's journal. */
 export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<Journal, "sleep" | "receive"> => {
-  const { journal, readEvents, stopsAtEnd } = session.host
+  const { journal, readEvents, stopsAtEnd, talk } = session.host
   let queues: SignalQueues | undefined
 
   const awaitEnding = Effect.fnUntraced(function* (waits: Waits, atDeadline: Result, take?: Task<Result | undefined>) {
@@ -65,6 +67,7 @@ export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<
       const start = journal.ended(idOf(length))!.end
       return Effect.flatMap(wait(start), (result) => {
         frontier?.passed(name)
+        talk?.attach(row.id, result._tag === "Took" && result.asked ? { _tag: "Take", event: result.event } : undefined)
         return session.entry(row, () => ({ ...result, start, end: session.now() }))
       })
     })
@@ -90,31 +93,37 @@ export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<
     const names = signalsOf(node).map(({ name }) => name)
     queues ??= new SignalQueues(journal)
     for (let next = queues.take(names, until); next !== undefined; next = queues.take(names, until)) {
-      const { signal } = next
+      const { asked, signal } = next
       const value = { $: "schema", id: schemaId(place, signalUse(signal)), json: next.json } as const
       const read = yield* Effect.exit(readMark(coding.definition, value))
       if (Exit.isSuccess(read))
-        return { _tag: "Took", event: next.n, value, signal: node.anyOf && signal } satisfies Result
+        return { _tag: "Took", event: next.n, value, signal: node.anyOf && signal, asked } satisfies Result
       // It was sent without the Schema. The run must not fail for that.
       yield* logFailure(`Reading a ${JSON.stringify(signal)} signal for`, place, read.cause)
+      if (asked && talk) yield* talk.refuse(next.n)
     }
     return undefined
   })
 
-  const receive: Journal["receive"] = (place, node, millis) => {
-    const entry = waited(namesAt(place), (start) => {
-      const until = start + millis
+  const receive: Journal["receive"] = (place, node, limit) => {
+    let isNew = false
+    const tried = waited(namesAt(place), (start) => {
+      isNew = true
+      const until = typeof limit === "number" ? start + limit : limit.at
       const waits = signalsOf(node).map(({ name }) => ({ path: pathOf(place), signal: name, until }))
       const atDeadline: Result = node.signal ? { _tag: "Missed", signal: node.signal.name } : timeIsUp
       return awaitEnding(waits, atDeadline, takeSignal(place, node, until))
     })
+    // The asker may withdraw a question until its row is stored. The wait then goes on.
+    const entry: Task<Entry> = Effect.catch(tried, (error) => (error === withdrawn ? entry : Effect.fail(error)))
     return Effect.flatMap(entry, (entry) => {
       if (entry._tag === "Failed") return stopped
       if (entry._tag !== "Took") return Effect.undefined
       const read = reader.exit({ place, role: "run", attempt: 1, payload: undefined }, entry)
       return Effect.map(Effect.flatten(session.read(read)), (value) => {
         if (node.signal) coding.stored.add({ [node.signal.name]: value })
-        return { name: entry.signal ?? node.signal!.name, value }
+        const question = entry.asked && questionIn(session, entry.event, isNew)
+        return { name: entry.signal ?? node.signal!.name, value, order: entry.event, question }
       })
     })
   }

@@ -272,11 +272,11 @@ export class Resident {
     })
   }
 
-  // A cancel lifts a hold for a defect, so one that came before the hold was stored is posted again.
+  // A cancel lifts a hold for a defect or a failed step, so one that came before the hold was stored is posted again.
   private hold(hold: NonNullable<Session["hold"]>): Effect.Effect<void> {
     const { run, workplace } = this
     const held = putOnHold(run, hold, {}, hold.cause)
-    if (hold.reason !== "Defect") return held
+    if (hold.reason !== "Defect" && hold.reason !== "StepFailed") return held
     const cancelAgain = Effect.flatMap(workplace.store.eventsOf(run.row.seq), (texts) => {
       const isAsked = !run.isLost && stopsIn(texts.map(decodeEvent)).length > 0
       return isAsked ? Effect.catchTag(workplace.cancel(run.row.id), "RunNotFound", () => Effect.void) : Effect.void

@@ -8,13 +8,14 @@ import type { Children } from "../replay/childHost.ts"
 import type { RunJournal } from "../journal/runJournal.ts"
 import { type Host, Session, type StandIn } from "../replay/session.ts"
 import { isRefusal } from "../store/failures.ts"
-import type { Change, JournalRow, State } from "../store/rows.ts"
+import { type Change, type JournalRow, type State, withdrawn } from "../store/rows.ts"
 import { childrenOf } from "./children.ts"
 import type { Done } from "../store/stepTransactions.ts"
 import { KeptEntry } from "./keptEntry.ts"
 import { describeRun, type OwnedRun, type Patience, type Saved } from "./ownedRun.ts"
 import { pauseAfter } from "./retrying.ts"
 import type { Ticket } from "./slots.ts"
+import { RunTalk } from "./talking.ts"
 import { commitCall } from "./transacting.ts"
 import type { Caller, Workplace } from "./workplace.ts"
 
@@ -37,6 +38,7 @@ export class RunHost implements Host, Caller {
   readonly limits: Limits
   readonly clock: Clock.Clock
   readonly children: Children
+  readonly talk: RunTalk
   readonly startedAt: number
   session: Session
   /** Why the database would not take the run's progress. */
@@ -66,6 +68,7 @@ export class RunHost implements Host, Caller {
     this.limits = workplace.limits
     this.clock = workplace.clock
     this.children = childrenOf(workplace, run, () => this.session.isAborted)
+    this.talk = new RunTalk(workplace, run, () => this.session.isAborted)
     this.startedAt = run.row.started_at
     this.deaths = run.row.recoveries
     this.session = new Session(this, run.row.in_doubt === 1)
@@ -235,8 +238,23 @@ export class RunHost implements Host, Caller {
     return attempt(row.entry!, entryPatience, standIn)
   }
 
-  store(name: string, text: string, standIn: StandIn | undefined): Effect.Effect<string | undefined> {
+  private storeWithAside(row: JournalRow): Effect.Effect<string | undefined, typeof withdrawn> {
+    return Effect.flatMap(this.saveWithProgress(row, entryPatience), (saved) => {
+      if (saved === withdrawn) return Effect.fail(withdrawn)
+      if (saved !== "Stored") {
+        if (saved !== "Lost") this.refusal ??= saved.refused
+        return Effect.undefined
+      }
+      this.noteProgress()
+      this.talk.noteStored(row.aside!)
+      return Effect.succeed(row.entry!)
+    })
+  }
+
+  store(name: string, text: string, standIn: StandIn | undefined): ReturnType<Host["store"]> {
     const row = this.entryRow(name, text)
+    const aside = this.talk.detach(name)
+    if (aside !== undefined) return this.storeWithAside({ ...row, aside })
     return this.kept ? Effect.andThen(this.flush, this.storeRow(row, standIn)) : this.storeRow(row, standIn)
   }
 
@@ -292,11 +310,12 @@ export class RunHost implements Host, Caller {
       const seen = this.journal.events.length
       const query = this.run.eventsAfter(seen)
       this.isReadingEvents = true
-      return Effect.map(
+      return Effect.flatMap(
         this.run.untilDone("read its events", query, () => this.session.isAborted),
         (texts) => {
           this.isReadingEvents = false
           this.session.noteEvents(this.journal.addEvents(seen, texts ?? []))
+          return Effect.asVoid(this.talk.endLatecomers)
         }
       )
     })

@@ -29,6 +29,9 @@ import type { Workplace } from "./workplace.ts"
 const pollEvery = 200
 const sweepEvery = 1000
 
+/** A runner whose workflows can be asked looks this often, as someone in another process may be waiting for an answer. */
+const askedPollEvery = 50
+
 /** Until it has its first shard, a runner checks for one this often. That costs no query. */
 const shardCheckEvery = 10
 
@@ -135,7 +138,9 @@ export const startRunner: (
   const noteLongCalls = Effect.sync(() =>
     residents.byId.forEach((resident) => residents.fork(resident.noteLongCalls()))
   )
-  yield* Effect.forkScoped(Effect.forever(Effect.andThen(turn, Effect.timeoutOption(wanted.await, pollEvery))))
+  const canBeAsked = Array.from(parts.definitions.values()).some(({ plan }) => plan.awaits?.reply)
+  const nextTurn = Effect.timeoutOption(wanted.await, canBeAsked ? askedPollEvery : pollEvery)
+  yield* Effect.forkScoped(Effect.forever(Effect.andThen(turn, nextTurn)))
   yield* Effect.forkScoped(Effect.map(firstShard, lookNow))
   yield* Effect.forkScoped(Effect.forever(Effect.delay(noteLongCalls, pollEvery)))
   yield* startChores({ workplace, membership, peers, limiter, residents, owner, orWarn })

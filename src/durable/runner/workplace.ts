@@ -13,6 +13,7 @@ import type { Session } from "../replay/session.ts"
 import type { Explain } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
+import type { Listeners } from "./listeners.ts"
 import type { Slots } from "./slots.ts"
 import type { Routed } from "./peers.ts"
 import type { Quarantine } from "./quarantine.ts"
@@ -50,6 +51,7 @@ export interface Workplace {
   /** The time of runs. */
   readonly clock: Clock.Clock
   readonly watcher: Watcher
+  readonly listeners: Listeners
   /** By digest. */
   readonly definitions: ReadonlyMap<string, Definition>
   /** What user code runs with. */

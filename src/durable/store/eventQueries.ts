@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import { encodeEvent } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
+import { endingQuestions, type Message, messageColumns, type NewMessage } from "./messageQueries.ts"
 import { outcomeRow, type RunRow, Stage } from "./rows.ts"
 
 /** An event to post. */
@@ -14,8 +15,18 @@ export interface Posting {
   /** It is refused if the run would then hold more than this. */
   readonly mostBytes: number
   readonly now: number
-  /** A cancel also wakes a run that has yet to begin, and lifts a hold for a defect. */
+  /** A cancel also wakes a run that has yet to begin, and lifts a hold for a defect or a failed step, and ends its questions. */
   readonly isCancel: boolean
+  /** Whether it is refused by a run that has ended, and not only by one that is settled. */
+  readonly needsUnended?: boolean
+  /** It is refused if another message has this one's id. */
+  readonly message?: NewMessage | undefined
+}
+
+/** How a posting ended. `message` is its own, or else the one that has its id. */
+export interface Posted {
+  readonly isPosted: boolean
+  readonly message?: Message | undefined
 }
 
 /** A child that has ended. */
@@ -37,9 +48,9 @@ export interface Repairing {
 
 /** The queries. */
 export interface EventQueries {
-  /** Adds an event and makes the run due. It gives the run's shard, or `undefined` if it is settled, gone or full. */
-  readonly post: (posting: Posting) => Query<number | undefined>
-  /** Posts one event to each parent, and gives for each child what `post` gives. */
+  /** Adds an event and makes the run due. A run that is settled, gone or full refuses it. */
+  readonly post: (posting: Posting) => Query<Posted>
+  /** Posts one event to each parent, and gives for each child its parent's shard, unless that is settled or gone. */
   readonly tellParents: (ended: ReadonlyArray<ChildEnded>) => Query<ReadonlyArray<number | undefined>>
   /** Takes the run from any owner, lifts its hold and makes it due. It gives whether it did. */
   readonly repair: (repairing: Repairing) => Query<boolean>
@@ -48,20 +59,29 @@ export interface EventQueries {
 }
 
 /** The queries, on one database. */
-export const eventQueries = ({ commit, sql, table }: Database): EventQueries => {
-  const runs = table("runs")
+export const eventQueries = (database: Database): EventQueries => {
+  const { commit, dialect, sql, table } = database
+  const [runs, messages] = [table("runs"), table("messages")]
 
   // It follows the statement that counts the event. If that changed nothing, this meets the row of the event before.
   const addEvent = (isRun: Fragment, entry: string): Statement<unknown> =>
     sql`INSERT INTO ${table("events")} (run, number, entry)
       SELECT seq, events, ${entry} FROM ${runs} WHERE ${isRun} AND events > 0 ON CONFLICT DO NOTHING`
 
-  const posting = ({ bytes, entry, isCancel, mostBytes, now, run }: Posting) => {
+  const accepts = ({ bytes, mostBytes, needsUnended, run }: Posting): Fragment =>
+    sql`id = ${run} AND done = 0 AND bytes + ${bytes} <= ${mostBytes}
+      ${sql.literal(needsUnended ? "AND ended_at IS NULL" : "")}`
+
+  const posting = (given: Posting) => {
+    const { bytes, entry, isCancel, message, now, run } = given
+    const hasMessage = sql`AND EXISTS (SELECT 1 FROM ${messages} WHERE run = seq AND number = events + 1)`
     // This goes by no clock, as the poster's may be behind the runner's. A run that is due at its start wakes then.
     const isDueToBegin = sql`begins_at IS NOT NULL AND due_at IS NOT NULL AND due_at = begins_at`
     const hasBegun = sql`(stage IS NULL OR stage = ${Stage.admitted}) AND NOT (${isDueToBegin})`
     // A run that is queued to try an undo again has nothing to cancel.
-    const isFree = sql.literal(isCancel ? "coalesce(hold_reason, 'Defect') = 'Defect'" : "hold_reason IS NULL")
+    const isFree = sql.literal(
+      isCancel ? "coalesce(hold_reason, 'Defect') IN ('Defect', 'StepFailed')" : "hold_reason IS NULL"
+    )
     const lifted = ["hold_reason", "hold", "held_by"].map(
       (it) => sql`${sql(it)} = CASE WHEN ${isFree} THEN NULL ELSE ${sql(it)} END,`
     )
@@ -72,8 +92,35 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
         bytes = bytes + ${bytes},
         state = CASE WHEN state = 'waiting' AND ${wakes} THEN 'running' ELSE state END,
         due_at = CASE WHEN ${wakes} AND (due_at IS NULL OR due_at > ${now}) THEN ${now} ELSE due_at END
-      WHERE id = ${run} AND done = 0 AND bytes + ${bytes} <= ${mostBytes} RETURNING shard`
+      WHERE ${accepts(given)} ${message ? hasMessage : sql``} RETURNING shard`
     return [count, addEvent(sql`id = ${run}`, entry)] as const
+  }
+
+  // The message comes first, and takes the number of the next event. If its id is taken, no event follows.
+  const postMessage = (given: Posting, { id, isAsked, outlasts, signal }: NewMessage): Query<Posted> => {
+    const columns = sql.literal(messageColumns)
+    const [taken, ending] = isAsked ? [0, null] : [1, "NoReply"]
+    const add = sql<Message>`INSERT INTO ${messages} (run, number, taken, outlasts, signal, id, ending)
+      SELECT seq, events + 1, ${taken}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null}, ${ending} FROM ${runs}
+      WHERE ${accepts(given)} ${sql.literal(dialect === "sqlite" ? "" : "FOR NO KEY UPDATE")}
+      ON CONFLICT DO NOTHING RETURNING ${columns}`
+    const earlier = sql<Message>`SELECT ${columns} FROM ${messages}
+      WHERE run = (SELECT seq FROM ${runs} WHERE id = ${given.run}) AND id = ${id ?? null} AND signal = ${JSON.stringify(signal)}`
+    const statements = [add, ...posting(given), ...(id === undefined ? [] : [earlier])]
+    return Effect.map(commit(statements, given.bytes), (results) => {
+      const [added, , , found] = results as ReadonlyArray<ReadonlyArray<Message> | undefined>
+      return { isPosted: added!.length > 0, message: added![0] ?? found?.[0] }
+    })
+  }
+
+  const post: EventQueries["post"] = (given) => {
+    if (given.message !== undefined) return postMessage(given, given.message)
+    const ending = given.isCancel
+      ? endingQuestions(database, sql`(SELECT seq FROM ${runs} WHERE id = ${given.run})`)
+      : []
+    return Effect.map(commit([...posting(given), ...ending], given.bytes), ([counted]) => ({
+      isPosted: counted.length > 0
+    }))
   }
 
   // Every runner locks the parents in the same order, so none waits for another that waits for it.
@@ -132,7 +179,7 @@ export const eventQueries = ({ commit, sql, table }: Database): EventQueries => 
 
   return {
     noteUndo,
-    post: (given) => Effect.map(commit(posting(given), given.bytes), ([[counted]]) => counted?.shard),
+    post,
     tellParents,
     repair
   }

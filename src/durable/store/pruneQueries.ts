@@ -89,7 +89,9 @@ export const pruneQueries = (database: Database): PruneQueries => {
     if (removed.length === 0) return Effect.void
     const isGone = inSeqsOf(removed)
     const statements = [
-      ...["journal", "events", "tags"].map((name) => sql`DELETE FROM ${table(name)} WHERE run ${isGone}`),
+      ...["journal", "events", "tags", "messages", "progress"].map(
+        (name) => sql`DELETE FROM ${table(name)} WHERE run ${isGone}`
+      ),
       ...removed.filter(({ stage }) => stage !== null).map(passOnPermit)
     ]
     if (dialect === "postgres") return commit(statements)

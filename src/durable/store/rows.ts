@@ -14,7 +14,14 @@ export const shardCount = 64
 export const knownRevision = 0
 
 /** Why a run is held. */
-export type HoldReason = "Definition" | "Unreadable" | "Defect" | "CrashLoop" | "Unwritable" | "AfterSuccess"
+export type HoldReason =
+  | "Definition"
+  | "Unreadable"
+  | "Defect"
+  | "CrashLoop"
+  | "Unwritable"
+  | "AfterSuccess"
+  | "StepFailed"
 
 /** How far a run of a workflow that has `concurrency` has come. Any other run has no stage. */
 export const Stage = {
@@ -99,7 +106,18 @@ export interface JournalRow {
   readonly entry: string | null
   /** When such a call began. */
   readonly began: number | null
+  /** What is to be stored with it. Such a row is the only one of its write. */
+  readonly aside?: Aside | undefined
 }
+
+/** What a row says to the outside. A question is known by the number of its event. */
+export type Aside =
+  | { readonly _tag: "Take"; readonly event: number }
+  | { readonly _tag: "Answer"; readonly event: number; readonly text: string }
+  | { readonly _tag: "Progress"; readonly text: string }
+
+/** How a write ends whose row takes a question that has been withdrawn. Nothing of it is stored. */
+export const withdrawn: { readonly refused: "Withdrawn" } = { refused: "Withdrawn" }
 
 /** The columns that a start fills in, with their types in PostgreSQL. */
 export const newRunColumns = {
@@ -157,4 +175,4 @@ export interface Write {
 }
 
 /** `Lost`: its fence no longer holds. `Locked`: another transaction has its row, so try again. */
-export type Written = "Stored" | "Lost" | "Locked"
+export type Written = "Stored" | "Lost" | "Locked" | typeof withdrawn

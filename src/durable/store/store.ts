@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
+import { asideWriter } from "./asides.ts"
 import { startBatcher, type Submit } from "./batcher.ts"
 import { hasTransaction } from "./connections.ts"
 import type { Database, Query } from "./database.ts"
@@ -18,6 +19,8 @@ import { type PruneQueries, pruneQueries } from "./pruneQueries.ts"
 import { type RelativeQueries, relativeQueries } from "./relativeQueries.ts"
 import { type ScheduleQueries, scheduleQueries } from "./scheduleQueries.ts"
 import { watchingForLosses } from "./losses.ts"
+import { type MessageQueries, messageQueries } from "./messageQueries.ts"
+import { type ProgressQueries, progressQueries } from "./progressQueries.ts"
 import { packRow } from "./packing.ts"
 import { postgresWriter } from "./postgresWriter.ts"
 import type { JournalRow, NewRun, RunRow, Write, Written } from "./rows.ts"
@@ -32,8 +35,10 @@ export interface Store
     Omit<EventQueries, "tellParents">,
     Omit<FamilyQueries, "joinAll" | "unlessPruned">,
     LimitQueries,
+    MessageQueries,
     OverviewQueries,
     OwnerQueries,
+    ProgressQueries,
     PruneQueries,
     RelativeQueries,
     RunQueries,
@@ -94,6 +99,12 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       failsAll: database.dialect === "sqlite" ? stopsAll : isOutage
     })
     const insertAlone: Store["insert"] = (run) => Effect.map(writer.insert([run], run.bytes), ([seq]) => seq)
+    const writeInBatch = yield* startBatcher({
+      run: (writes: ReadonlyArray<Write>, bytes) => writer.write(writes.map(packed), bytes),
+      bytesOf: textBytes,
+      failsAll: stopsAll
+    })
+    const writeWithAside = asideWriter(database)
     const { tellParents, ...otherEvents } = eventQueries(database)
     const rowsOf = (ids: ReadonlyArray<string>): Query<Array<RunRow | undefined>> =>
       Effect.map(runs.findAll(ids), (rows) => {
@@ -117,6 +128,8 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       },
       ...otherFamily,
       ...limitQueries(database),
+      ...messageQueries(database),
+      ...progressQueries(database),
       ...pruneQueries(database),
       ...relativeQueries(database),
       ...scheduleQueries(database),
@@ -128,11 +141,10 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       // A batcher works on a fiber of its own, and so outside any caller's transaction.
       insert: (run) =>
         Effect.withFiber((fiber) => (hasTransaction(sql, fiber.context) ? insertAlone : insertInBatch)(run)),
-      write: yield* startBatcher({
-        run: (writes: ReadonlyArray<Write>, bytes) => writer.write(writes.map(packed), bytes),
-        bytesOf: textBytes,
-        failsAll: stopsAll
-      }),
+      write: (write) => {
+        const aside = write.rows[0]?.aside
+        return aside === undefined ? writeInBatch(write) : writeWithAside(packed(write), aside)
+      },
       tellParent: yield* startBatcher({ run: tellParents, bytesOf: () => 100, failsAll: isOutage }),
       join: yield* startBatcher({ run: joinAll, bytesOf: () => 100, failsAll: isOutage }),
       row: yield* startBatcher({ run: rowsOf, bytesOf: () => 100, failsAll: stopsAll }),

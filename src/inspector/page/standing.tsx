@@ -7,6 +7,7 @@ import { runLink } from "./route.ts"
 
 const advice: Readonly<Record<NonNullable<RunSummary["hold"]>["reason"], readonly [title: string, advice: string]>> = {
   Defect: ["Held by a bug", "Nothing was undone. Mend the code and deploy it, then resume."],
+  StepFailed: ["Held by a failed step", "Nothing was undone. Once the cause has passed, resume calls the step again."],
   CrashLoop: ["Held because its process kept dying", "Mend what kills the process and resume, or abandon the run."],
   Unwritable: ["Held because the database refuses its progress", "Mend the database, then resume."],
   Definition: [

@@ -5,8 +5,9 @@ import { aFunction, knownOptions } from "../../base/settings.ts"
 import { hasTypeId } from "../../base/tags.ts"
 import { childNode } from "./childNode.ts"
 import * as Nodes from "./nodes.ts"
-import type { AwaitedSignal, Code, Declared, Node, Traits } from "./plan.ts"
+import type { AwaitedSignal, Code, Contract, Declared, Node, Traits } from "./plan.ts"
 import { append, claim, type Names, none, type Siblings, toArray } from "./siblings.ts"
+import { requireNode, tellNode } from "./talkNodes.ts"
 import { traitsOf } from "./traits.ts"
 import * as Waits from "./waitNodes.ts"
 
@@ -19,15 +20,17 @@ export interface Draft {
   readonly steps: Siblings<Node>
   readonly traits: Traits
   readonly defaults: Nodes.Given
+  readonly progress: Contract["progress"]
 }
 
 /** A draft with no steps. */
-export const emptyDraft = (label: string, defaults: Nodes.Given = {}): Draft => ({
+export const emptyDraft = (label: string, progress: Draft["progress"], defaults: Nodes.Given = {}): Draft => ({
   label,
   names: undefined,
   steps: none,
   traits: { undoable: false },
-  defaults
+  defaults,
+  progress
 })
 
 const BuilderId = "~effect-switchyard/Builder"
@@ -52,18 +55,22 @@ export class Builder extends Pipeable.Class {
   }
 
   private add(node: Node): Builder {
-    const { defaults, label, names, steps, traits } = this.draft
+    const { defaults, label, names, progress, steps, traits } = this.draft
     return this.with({
       label,
       names: claim(names, node.name, label),
       steps: append(steps, node),
       traits: traitsOf([traits, node]),
-      defaults
+      defaults,
+      progress
     })
   }
 
   private inside(label: string, body: Body): ReadonlyArray<Node> {
-    const built = aFunction<Body>(`The body of ${label}`, body)(new Builder(emptyDraft(label, this.draft.defaults)))
+    const built = aFunction<Body>(
+      `The body of ${label}`,
+      body
+    )(new Builder(emptyDraft(label, this.draft.progress, this.draft.defaults)))
     if (isBuilder(built) && built.draft.label === label) return toArray(built.draft.steps)
     throw new RangeError(`The body of ${label} must return the builder that it was given, as in (b) => b.step(...)`)
   }
@@ -162,5 +169,17 @@ export class Builder extends Pipeable.Class {
 
   waitForAny(name: string, signals: ReadonlyArray<AwaitedSignal>, options: Waits.WaitOptions): Builder {
     return this.add(Waits.waitForAnyNode(name, signals, options))
+  }
+
+  reply(name: string, signal: AwaitedSignal, answer: Code): Builder {
+    return this.add(tellNode(name, answer, signal.reply, signal))
+  }
+
+  progress(name: string, make: Code): Builder {
+    return this.add(tellNode(name, make, this.draft.progress))
+  }
+
+  require(name: string, policy: unknown): Builder {
+    return this.add(requireNode(name, policy))
   }
 }

@@ -35,7 +35,7 @@ export interface Options<in Request> {
 /** A plan with nothing in it. */
 export const emptyPlan = (name: string, label: string, contract: Contract): Plan => {
   aName("A workflow or policy", name)
-  knownOptions(label, contract, ["input", "success", "error", "key", "version", "concurrency", "onDefect"])
+  knownOptions(label, contract, ["input", "success", "error", "key", "version", "concurrency", "onDefect", "progress"])
   if (contract.version !== undefined) wholeNumber(`${label}: version`, contract.version, 0)
   if (contract.key !== undefined) aFunction(`${label}: key`, contract.key)
   const { concurrency, onDefect = "fail" } = contract

@@ -23,7 +23,7 @@ export const defaultNames: ReadonlyArray<string> = [...optionNames, "continueOnF
 const nestedNames = [...defaultNames, "requires", "provides"]
 const groupNames = [...nestedNames, "recover", "output"]
 const afterSuccessNames = [...optionNames.filter((name) => name !== "fallback"), "requires"]
-const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "output", "pure", "transaction"]
+const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "output", "pure", "transaction", "holdIf"]
 
 /** A name as a message quotes it. */
 export const labelOf = (kind: string, name: string): string => `the ${kind} ${JSON.stringify(name)}`
@@ -40,8 +40,9 @@ const handlingOf = (what: string, options: Given, traits: Plan.Traits): Plan.Han
   checkHedge(what, options, traits)
   const orElse = optionalFunction<Fallback["orElse"]>(`${what}: recover`, options.recover)
   const continueOnFailure = options.continueOnFailure === true
-  return continueOnFailure || orElse || compiled.backoff || compiled.fallback || compiled.limit
-    ? { ...compiled, recover: orElse && { orElse }, continueOnFailure }
+  const holdIf = optionalFunction(`${what}: holdIf`, options.holdIf)
+  return continueOnFailure || orElse || holdIf || compiled.backoff || compiled.fallback || compiled.limit
+    ? { ...compiled, recover: orElse && { orElse }, continueOnFailure, holdIf }
     : undefined
 }
 

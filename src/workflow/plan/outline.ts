@@ -32,6 +32,8 @@ const nodeSlot = (node: Node, place: Place): Slot => {
   switch (node._tag) {
     case "Nested":
       return { place, plan: node.plan }
+    case "Require":
+      return { place, policy: node.policy }
     case "Parallel":
       return { place, body: node.branches }
     case "Match":
@@ -47,6 +49,7 @@ const nodeSlot = (node: Node, place: Place): Slot => {
     case "Exit":
     case "AfterSuccess":
     case "Wait":
+    case "Tell":
       return { place }
   }
 }

@@ -25,6 +25,8 @@ export type Kind =
   | "detach"
   | "sleep"
   | "wait"
+  | "reply"
+  | "progress"
   | "returning"
   | "finally"
 
@@ -67,6 +69,7 @@ const kinds = {
   Parallel: "parallel",
   ForEach: "forEach",
   Loop: "loop",
+  Require: "guard",
   Detach: "detach"
 } as const
 
@@ -74,6 +77,7 @@ const kinds = {
 export const kindOf = (node: Node): Kind => {
   if (node._tag === "Nested") return node.plan.admission ? "policy" : "workflow"
   if (node._tag === "Wait") return node.signal || node.anyOf ? "wait" : "sleep"
+  if (node._tag === "Tell") return node.signal ? "reply" : "progress"
   return kinds[node._tag]
 }
 

@@ -14,6 +14,8 @@ export type Output = Readonly<Record<string, Schema.Constraint>>
 export interface Handling extends Compiled {
   readonly recover: Fallback | undefined
   readonly continueOnFailure: boolean
+  /** Whether a step's last error holds a durable run. */
+  readonly holdIf?: Code | undefined
 }
 
 /** What is somewhere inside a node or a plan, at any depth. */
@@ -26,7 +28,7 @@ export interface Traits {
   readonly hasOutbox?: boolean | undefined
   /** Whether it has a transaction step. */
   readonly transacts?: boolean | undefined
-  /** One of the signals that it waits for. */
+  /** One of the signals that it waits for or replies to: one that has a `reply`, if any has. */
   readonly awaits?: AwaitedSignal | undefined
 }
 
@@ -165,7 +167,7 @@ export interface DetachNode extends Base {
 /** A pause until a time has passed, or until a signal comes. */
 export interface WaitNode extends Base {
   readonly _tag: "Wait"
-  /** Gives the length of the sleep, or the time allowed for the signal. */
+  /** Gives the length of the sleep, or the deadline for the signal. */
   readonly duration: Code
   /** Whether `duration` gives the moment at which the sleep ends, and not its length. */
   readonly isMoment?: boolean
@@ -174,20 +176,51 @@ export interface WaitNode extends Base {
   readonly anyOf?: ReadonlyArray<AwaitedSignal>
 }
 
+/** An answer to the last `signal` that was taken, or without one the run's progress. */
+export interface TellNode extends Base {
+  readonly _tag: "Tell"
+  readonly code: Code
+  readonly schema: Schema.Constraint
+  readonly signal: AwaitedSignal | undefined
+}
+
+/** A guard among the steps: it asks a policy's gates about the payload. */
+export interface RequireNode extends Base {
+  readonly _tag: "Require"
+  readonly policy: Plan
+}
+
+/** When a wait for a signal ends at the latest: after so many milliseconds, or `at` so many since the epoch. */
+export type WaitLimit = number | { readonly at: number }
+
+/** A signal whose sender waits for an answer. The first of an answer and `pass` counts. */
+export interface Question {
+  /** Answers in-process. A durable run stores an answer with its call. */
+  readonly answer?: (value: unknown) => Task
+  /** Tells the asker that no answer will come. */
+  readonly pass: Task
+}
+
 /** A signal that a wait took. */
 export interface Received {
   readonly name: string
   readonly value: unknown
+  /** It is higher for one that was sent later. */
+  readonly order?: number
+  readonly question?: Question | undefined
 }
 
 /** What the interpreter needs of a signal. */
 export interface AwaitedSignal {
   readonly name: string
   readonly schema: Schema.Constraint
-  /** Waits in-process for it, or else for any of `names`. It gives `undefined` once `millis` have passed. */
+  readonly reply?: Schema.Constraint | undefined
+  /** Present with `reply`. It adds to a run's seam, which a plan only carries, what follows the run's questions. */
+  readonly track?: ((seam: never) => never) | undefined
+  /** Waits in-process for it, or else for any of `names`. It gives `undefined` at the limit. */
   readonly receive: (
     waiting: { readonly run: RunIdentity },
-    millis: number,
+    limit: WaitLimit,
     names?: ReadonlyArray<string>
   ) => Task<Received | undefined>
   /** Runs a task, and until it ends keeps every in-process signal for the run from expiring. */
@@ -209,6 +242,8 @@ export type Node =
   | LoopNode
   | DetachNode
   | WaitNode
+  | TellNode
+  | RequireNode
 
 /** A test of the request. One with `members` runs them all and collects their failures. One with a `policy` asks its gates. */
 export type Precondition =
@@ -290,6 +325,7 @@ export interface Contract {
   readonly version?: number | undefined
   readonly concurrency?: Concurrency<never> | undefined
   readonly onDefect?: "fail" | "hold" | undefined
+  readonly progress?: Schema.Constraint | undefined
 }
 
 /** A whole workflow or policy, its parts in the order that they run. */

@@ -7,7 +7,7 @@ export const traitsOf = (parts: ReadonlyArray<Traits>): Traits => ({
   exits: parts.some((part) => part.exits),
   hasOutbox: parts.some((part) => part.hasOutbox),
   transacts: parts.some((part) => part.transacts),
-  awaits: parts.find((part) => part.awaits)?.awaits
+  awaits: (parts.find((part) => part.awaits?.reply) ?? parts.find((part) => part.awaits))?.awaits
 })
 
 /** The traits of nodes that run beside their workflow's own sequence of steps, and so cannot end it. */

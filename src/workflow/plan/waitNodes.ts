@@ -7,16 +7,16 @@ import type { AwaitedSignal, Code, WaitNode } from "./plan.ts"
 
 /** The options of a wait for a signal. */
 export interface WaitOptions {
-  readonly deadline: Duration.Input | Code
+  readonly deadline: Duration.Input | Date | DateTime.DateTime | Code
 }
 
 /** The milliseconds since the epoch of a `Date` or a `DateTime`, and `NaN` for anything else. */
 export const epochMillis = (moment: unknown): number =>
   moment instanceof Date ? moment.getTime() : ((moment as DateTime.DateTime | undefined)?.epochMilliseconds ?? NaN)
 
-const durationCode = (what: string, duration: Duration.Input | Code): Code => {
-  if (typeof duration === "function") return duration
-  const millis = toMillis(duration)
+const durationCode = (what: string, duration: unknown): Code => {
+  if (typeof duration === "function") return duration as Code
+  const millis = toMillis(duration as Duration.Input)
   if (Number.isFinite(millis) && millis >= 0) return () => millis
   throw new RangeError(`${what} needs a finite duration, such as "2 hours", not ${String(duration)}`)
 }
@@ -42,7 +42,10 @@ export const waitNode = (name: string, signal: AwaitedSignal, options: WaitOptio
   const label = labelOf("wait", name)
   if (typeof signal?.receive !== "function") throw new RangeError(`${label} needs a signal from Signal.make`)
   knownOptions(label, options ?? {}, ["deadline"])
-  const duration = durationCode(`${label}: deadline`, options?.deadline)
+  const deadline = options?.deadline
+  const duration = Number.isFinite(epochMillis(deadline))
+    ? () => deadline
+    : durationCode(`${label}: deadline`, deadline)
   return { _tag: "Wait", name, undoable: false, awaits: signal, duration, signal }
 }
 

@@ -67,7 +67,11 @@ export const withHandling = (
       })
     })
   }
-  const tried = handling.backoff ? retry(line, place, handling.backoff, attempt, restore) : attempt(1)
+  let attempts = 1
+  const counted = (n: number): Task => attempt((attempts = n))
+  const retried = handling.backoff ? retry(line, place, handling.backoff, counted, restore) : attempt(1)
+  const journal = handling.holdIf && line.run.seam?.journal
+  const tried = journal ? Effect.catch(retried, (error) => journal.failOrHold(place, attempts, error)) : retried
   const task = part(
     line,
     place,

@@ -11,8 +11,10 @@ import { runNested } from "./lifecycle.ts"
 import { type Line, part, type RunNodes } from "./line.ts"
 import { runForEach, runParallel } from "./parallel.ts"
 import { type Fields, isPlain, mergePlain } from "./patch.ts"
+import { askGates } from "./preconditions.ts"
 import { isTask, unwrapSuccess } from "./returned.ts"
 import type { Watch } from "./seam.ts"
+import { runTell } from "./tell.ts"
 import { runWait } from "./waits.ts"
 
 /** After this many steps without a pause, the loop lets other fibers run, so that a long run can be interrupted. */
@@ -47,6 +49,10 @@ const runNode = (node: Node, line: Line): Task => {
       return part(line, place, runForEach(node, line, place, runNodes))
     case "Wait":
       return part(line, place, runWait(node, line, place))
+    case "Tell":
+      return part(line, place, runTell(node, line, place))
+    case "Require":
+      return askGates(line, place, node.policy)
   }
 }
 

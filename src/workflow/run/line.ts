@@ -6,7 +6,7 @@ import * as Fiber from "effect/Fiber"
 import * as Cause from "effect/Cause"
 import { type Task, toTask } from "../../base/task.ts"
 import { type Place, placeOf } from "../plan/place.ts"
-import type { AfterSuccessNode, Code, Node, Plan, RunIdentity } from "../plan/plan.ts"
+import type { AfterSuccessNode, Code, Node, Plan, Question, Received, RunIdentity } from "../plan/plan.ts"
 import type { AttachedRun, Call, Role } from "./seam.ts"
 
 /** What all the lines of one run share. */
@@ -15,10 +15,19 @@ export interface Run extends AttachedRun {
   resources: Map<string, unknown> | undefined
   /** How often the step at each path has been undone. */
   undone?: Map<string, number>
+  /** Present if the plan has a signal with a `reply`. */
+  questions?: Questions
   /** Is told of a success or a failed rollback, either of which an interruption would hide from the caller. */
   readonly onEnd: OnEnd | undefined
   /** Starts a child. It is handed down, since the module that starts runs imports the interpreter. */
   readonly runChild: (plan: Plan, request: unknown, attachment: { readonly onEnd: OnEnd }) => Task
+}
+
+/** What a run has taken, and may answer. */
+export interface Questions {
+  took(place: Place, received: Received): void
+  /** What a `reply` at this place is for, unless the last such signal was only sent. */
+  toAnswer(place: Place, signal: string): Question | undefined
 }
 
 /** Is told how a run ended. */

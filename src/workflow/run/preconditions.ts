@@ -35,7 +35,7 @@ const unlessRejected = (value: unknown, place: Place): Task => {
   throw badReturn(place, value, "it is a copy of a policy's rejection. Give the policy itself: .guard(name, policy)")
 }
 
-const askGates = (line: Line, place: Place, policy: Plan): Task =>
+const admit = (line: Line, place: Place, policy: Plan): Task =>
   Effect.flatMap(policy.decode?.(line.payload) ?? Effect.succeed(line.payload), (item) => {
     const inner = lineIn(line, place, item)
     const { decide, gates } = policy.admission!
@@ -45,6 +45,14 @@ const askGates = (line: Line, place: Place, policy: Plan): Task =>
         decision === undefined ? Effect.void : refusedBy(policy, asRejection(decision as Rejection | string))
     )
   })
+
+/** Asks a policy's gates about the line's payload, and fails if they reject it. */
+export const askGates = (line: Line, place: Place, policy: Plan): Task =>
+  part(
+    line,
+    place,
+    Effect.suspend(() => admit(line, place, policy))
+  )
 
 const test = (line: Line, place: Place, code: Code): Task => {
   const checked: Code = (request) => {
@@ -59,12 +67,7 @@ const test = (line: Line, place: Place, code: Code): Task => {
 
 const check = (line: Line, kind: "validation" | "guard", precondition: Precondition): Task => {
   const place = placeIn(line.place, kind, precondition.name)
-  if (precondition.policy !== undefined)
-    return part(
-      line,
-      place,
-      Effect.suspend(() => askGates(line, place, precondition.policy))
-    )
+  if (precondition.policy !== undefined) return askGates(line, place, precondition.policy)
   if (precondition.members === undefined) return test(line, place, precondition.code)
   const each = Effect.forEach(precondition.members, ({ code, name }) =>
     Effect.match(test(line, placeIn(place, kind, name), code), {

@@ -50,7 +50,8 @@ const begin = (line: Line): Task => {
 
 const runNow = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
   Effect.withFiber((fiber) => {
-    const seam = combineSeams(attachment?.alone ? undefined : fiber.getRef(AmbientSeam)?.(plan), attachment?.seam)
+    const given = combineSeams(attachment?.alone ? undefined : fiber.getRef(AmbientSeam)?.(plan), attachment?.seam)
+    const seam: Seam | undefined = plan.awaits?.track?.(given as never) ?? given
     const line: Line = {
       run: {
         plan,

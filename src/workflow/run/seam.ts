@@ -9,7 +9,7 @@ import type * as Exit from "effect/Exit"
 import type * as Latch from "effect/Latch"
 import type { Task } from "../../base/task.ts"
 import type { Place } from "../plan/place.ts"
-import type { Plan, Received, RunIdentity, WaitNode } from "../plan/plan.ts"
+import type { Plan, Question, Received, RunIdentity, WaitLimit, WaitNode } from "../plan/plan.ts"
 
 /** Which piece of code at a place is called, and so what the call gives. */
 export type Role =
@@ -21,7 +21,7 @@ export type Role =
   | "state"
   /** The items of a `forEach`: an array. */
   | "items"
-  /** How long a sleep or a wait lasts, in milliseconds. For `sleepUntil`, they count from the epoch. */
+  /** How long a sleep or a wait lasts, in milliseconds. For `sleepUntil`, they count from the epoch. A wait gives a `WaitLimit`. */
   | "duration"
   /** These two give a patch. */
   | "fallback"
@@ -95,7 +95,11 @@ export interface Journal {
   /** A sleep, or the pause after the attempt with this number. */
   readonly sleep: (place: Place, millis: number, afterAttempt?: number) => Task
   /** The durable form of `AwaitedSignal.receive`. */
-  readonly receive: (place: Place, node: WaitNode, millis: number) => Task<Received | undefined>
+  readonly receive: (place: Place, node: WaitNode, limit: WaitLimit) => Task<Received | undefined>
+  /** Has the value of the reply or progress step that is being called stored together with the call's record. */
+  readonly tell: (place: Place, value: unknown, question: Question | undefined) => Task
+  /** Fails with the last error of a step that has `holdIf`, unless that holds the run. */
+  readonly failOrHold: (place: Place, attempt: number, error: unknown) => Task<never>
   /** Runs a branch that must stop once `stop` opens. What it had finished must still be replayed, to be undone. */
   readonly until: <A>(stop: Latch.Latch, task: Task<A>) => Task<A>
   /** Takes over detached work, in place of the `Background` service. */

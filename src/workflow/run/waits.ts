@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import { toMillis } from "../../base/settings.ts"
 import type { Task } from "../../base/task.ts"
 import { pathOf, type Place, rootOf } from "../plan/place.ts"
-import type { Received, Traits, WaitNode } from "../plan/plan.ts"
+import type { Received, Traits, WaitLimit, WaitNode } from "../plan/plan.ts"
 import { epochMillis, signalsOf } from "../plan/waitNodes.ts"
 import { SignalTimeout } from "./errors.ts"
 import { invoke, type Line } from "./line.ts"
@@ -22,6 +22,11 @@ const asMoment = (value: unknown, place: Place): number => {
   throw badReturn(place, value, "give a valid Date or DateTime")
 }
 
+const asLimit = (value: unknown, place: Place): WaitLimit => {
+  const at = epochMillis(value)
+  return Number.isFinite(at) ? { at } : asMillis(value, place)
+}
+
 const sleep = (node: WaitNode, line: Line, place: Place, millis: number): Task => {
   const journal = line.run.seam?.journal
   if (journal) return journal.sleep(place, millis)
@@ -35,24 +40,26 @@ const patchOf = ({ anyOf, name, signal }: WaitNode, received: Received | undefin
 }
 
 /** Sleeps, or waits for a signal and adds its value to the payload. */
-export const runWait = (node: WaitNode, line: Line, place: Place): Task =>
-  Effect.flatMap(
-    invoke(line, place, "duration", node.duration, line.payload, node.isMoment ? asMoment : asMillis),
-    (millis) => {
-      const [signal] = signalsOf(node)
-      if (signal === undefined) return sleep(node, line, place, millis)
-      const names = node.anyOf?.map(({ name }) => name)
-      const receive = line.run.seam?.journal?.receive(place, node, millis) ?? signal.receive(line, millis, names)
-      return Effect.flatMap(receive, (received) => {
-        const patch = patchOf(node, received)
-        if (patch === undefined) {
-          return Effect.fail(new SignalTimeout({ workflow: rootOf(place), path: pathOf(place), signal: signal.name }))
-        }
-        line.payload = merge(line.payload, patch, place)
-        return Effect.void
-      })
-    }
-  )
+export const runWait = (node: WaitNode, line: Line, place: Place): Task => {
+  const [signal] = signalsOf(node)
+  const accept = signal ? asLimit : node.isMoment ? asMoment : asMillis
+  return Effect.flatMap(invoke(line, place, "duration", node.duration, line.payload, accept), (limit) => {
+    if (signal === undefined) return sleep(node, line, place, limit as number)
+    const { questions, seam } = line.run
+    const names = node.anyOf?.map(({ name }) => name)
+    const receive = seam?.journal?.receive(place, node, limit) ?? signal.receive(line, limit, names)
+    return Effect.flatMap(receive, (received) => {
+      const patch = patchOf(node, received)
+      if (patch === undefined) {
+        return Effect.fail(new SignalTimeout({ workflow: rootOf(place), path: pathOf(place), signal: signal.name }))
+      }
+      line.payload = merge(line.payload, patch, place)
+      if (received) questions?.took(place, received)
+      // A run that has no reply at all does not follow its questions.
+      return (!questions && received?.question?.pass) || Effect.void
+    })
+  })
+}
 
 /** Runs a plan or detached work. If that waits for signals in-process, none of the run's expires while it lasts. */
 export const keepingSignals = ({ awaits }: Traits, { run }: Line, task: Task): Task =>

@@ -2,16 +2,19 @@
 import type * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import type { Pipeable } from "effect/Pipeable"
+import type * as Schema from "effect/Schema"
 import type { Concurrency } from "effect/Types"
 import type { At, ErrorOf, Members, Returned, ValueOf } from "../../base/types.ts"
 import type * as Resilience from "../../resilience/options.ts"
 import type { Background } from "../Background.ts"
 import type { Runnable } from "../plan/definition.ts"
 import type { LoopLimitReached, SignalTimeout } from "../run/errors.ts"
+import type { Refused } from "../run/refused.ts"
 import type * as M from "./mistakes.ts"
 import type * as N from "./narrowing.ts"
 import type * as S from "./options.ts"
 import type * as T from "./payload.ts"
+import type { Gated, Progressing } from "./talk.ts"
 
 declare const BuiltId: unique symbol
 declare const SignalId: unique symbol
@@ -46,22 +49,23 @@ type Next<B extends Builds, P, E, R, X> = (B & {
   readonly exits: X
 })["builder"]
 
-interface BuildsBlock<Allowed> extends Builds {
-  readonly builder: Block<this["payload"], this["error"], this["services"], this["exits"], Allowed>
+interface BuildsBlock<Allowed, G> extends Builds {
+  readonly builder: Block<this["payload"], this["error"], this["services"], this["exits"], Allowed, G>
 }
 
 /** The builder that the body of a block is given. */
-export interface Block<P, E = never, R = never, X = never, Allowed = unknown> extends Steps<
-  BuildsBlock<Allowed>,
+export interface Block<P, E = never, R = never, X = never, Allowed = unknown, G = never> extends Steps<
+  BuildsBlock<Allowed, G>,
   P,
   E,
   R,
   X,
-  Allowed
+  Allowed,
+  G
 > {}
 
-type Body<P, P2, E2, R2, X2, Allowed = unknown> = (
-  steps: Block<P, never, never, never, Allowed>
+type Body<P, P2, E2, R2, X2, Allowed, G> = (
+  steps: Block<P, never, never, never, Allowed, G>
 ) => Built<P2, E2, R2, X2> & Built<T.Marker<P>>
 
 /** What a branch, an item or detached work can exit with. No value has this type. */
@@ -104,6 +108,7 @@ type Reply<Signal> =
 type Moment = Date | DateTime.DateTime
 type OutboxOptions<P, E> = Omit<Resilience.Options<E, P, never>, "fallback"> & Pick<S.Declarations, "requires">
 type Lasting<P> = Duration.Input | ((payload: P) => Duration.Input)
+type Deadline<P> = Duration.Input | Moment | ((payload: P) => Duration.Input | Moment)
 type GroupOptions<P, E> = S.FailureOptions<E, P> &
   S.Declarations & {
     /** Takes over from any error, once the group's steps are undone. It gets the payload from before the group. */
@@ -125,8 +130,10 @@ type ExitHint<Allowed> = unknown extends Allowed ? never : Allowed & T.Unchecked
 /**
  * The methods that add steps. Each returns a new builder and leaves this one as it was. `Allowed` is what an `exitIf`
  * may give. A shared body may have been typed without it, so the methods that take a body test its exits too.
+ * `G` is the workflow's progress.
  */
-export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> extends Built<P, E, R, X>, Pipeable {
+export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, G = never>
+  extends Built<P, E, R, X>, Pipeable {
   /** Adds a step: a function that returns a patch or nothing, a reusable step, a workflow or a policy. */
   step<
     F extends S.StepBody<P> | T.Unchecked,
@@ -213,8 +220,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   >(
     name: string,
     test: Test,
-    then: Body<N.Passed<P, Test>, P2, E2, R2, X2, Allowed>,
-    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3, Allowed>
+    then: Body<N.Passed<P, Test>, P2, E2, R2, X2, Allowed, G>,
+    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3, Allowed, G>
   ): Next<
     B,
     T.Merge<P, T.Standalone<T.OneOf<T.Changes<N.Passed<P, Test>, P2> | T.Changes<N.Failed<P, Test>, P3>>>>,
@@ -236,8 +243,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   >(
     name: string,
     test: (payload: P) => Test,
-    then: Body<P, P2, E2, R2, X2, Allowed>,
-    orElse?: Body<P, P3, E3, R3, X3, Allowed>
+    then: Body<P, P2, E2, R2, X2, Allowed, G>,
+    orElse?: Body<P, P3, E3, R3, X3, Allowed, G>
   ): Next<
     B,
     T.Merge<P, T.OneOf<T.Changes<P, P2> | T.Changes<P, P3>>>,
@@ -255,7 +262,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
     Tags extends string | number,
     Arms extends {
       readonly [Tag in Tags]: (
-        steps: Block<N.InArm<P, K, `${Tag}`, `${Tags}`>, never, never, never, Allowed>
+        steps: Block<N.InArm<P, K, `${Tag}`, `${Tags}`>, never, never, never, Allowed, G>
       ) => Built<T.Marker<P>, unknown, unknown, Allowed>
     } & M.Checked
   >(
@@ -297,7 +304,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
     X2 extends Allowed = never
   >(
     name: string,
-    body: Body<P, P2, E2, R2, X2, Allowed>,
+    body: Body<P, P2, E2, R2, X2, Allowed, G>,
     options?: O & NoInfer<GroupOptions<P, S.Met<E2, K>>> & S.Known<K, GroupOptions<P, never>>
   ): Next<B, T.Merge<P, S.PatchWith<T.Changes<P, P2>, O>>, E | S.ErrorWith<E2, O>, R | R2 | S.ServicesWith<O>, X | X2>
 
@@ -305,7 +312,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   local<State extends T.Outcome<T.Patch>, P2, E2, R2, X2 extends Allowed = never>(
     name: string,
     state: (payload: P) => State,
-    body: Body<T.Merge<P, T.OneOf<T.PatchesOf<State>>>, P2, E2, R2, X2, Allowed>,
+    body: Body<T.Merge<P, T.OneOf<T.PatchesOf<State>>>, P2, E2, R2, X2, Allowed, G>,
     options?: {
       /** Schemas by which a durable run stores the fields of `state` that are not plain JSON. */
       readonly output?: S.Output<T.OneOf<T.PatchesOf<State>>>
@@ -322,7 +329,11 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
 
   /** Runs branches side by side from the same payload, and merges what each changed. */
   parallel<
-    Branches extends Record<string, (steps: Block<P>) => Built<T.Marker<P>, unknown, unknown, NoExit>> & M.Checked,
+    Branches extends Record<
+      string,
+      (steps: Block<P, never, never, never, unknown, G>) => Built<T.Marker<P>, unknown, unknown, NoExit>
+    > &
+      M.Checked,
     K extends PropertyKey = never
   >(
     name: string & NoInfer<Uncontested<Exclude<T.Contested<P, BranchPatches<P, Branches>>, K>>>,
@@ -348,7 +359,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   >(
     name: string,
     items: (payload: P) => Items,
-    body: Body<ItemPayload<P, NoInfer<As>, Items>, P2, E2, R2, NoExit>,
+    body: Body<ItemPayload<P, NoInfer<As>, Items>, P2, E2, R2, NoExit, unknown, G>,
     options?: {
       /** The field that holds the item. Default `"item"`. */
       readonly as?: As
@@ -366,7 +377,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   /** Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. */
   loop<P2, E2, R2, Test extends T.Outcome<boolean>, X2 extends Allowed = never>(
     name: string,
-    body: Body<P, P2, E2, R2, X2, Allowed>,
+    body: Body<P, P2, E2, R2, X2, Allowed, G>,
     options: {
       /** Asked after each round. The loop ends once it passes. */
       readonly until: (payload: P2, round: number) => Test
@@ -376,7 +387,10 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
   ): Next<B, P2, E | E2 | ErrorOf<Test> | LoopLimitReached, R | R2 | S.Needs<Test>, X | X2>
 
   /** Hands steps to the `Background` service and goes on. Their fields and errors do not come back. */
-  detach<R2>(name: string, body: Body<P, unknown, unknown, R2, NoExit>): Next<B, P, E, R | R2 | Background, X>
+  detach<R2>(
+    name: string,
+    body: Body<P, unknown, unknown, R2, NoExit, unknown, G>
+  ): Next<B, P, E, R | R2 | Background, X>
 
   /**
    * Adds a step that runs only once the outermost run has succeeded, with the payload as it is here. Its failure is
@@ -405,8 +419,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
     name: string,
     signal: Awaitable<Name, A, R2>,
     options: {
-      /** How long to wait, before it fails with `SignalTimeout`. */
-      readonly deadline: Lasting<P>
+      /** How long to wait, or until when, before it fails with `SignalTimeout`. */
+      readonly deadline: Deadline<P>
     }
   ): Next<B, T.Merge<P, { [K in Name]: A }>, E | SignalTimeout, R | R2, X>
 
@@ -418,8 +432,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
     name: Name,
     signals: ReadonlyArray<Signal>,
     options: {
-      /** How long to wait, before it goes on with the `Timeout`. */
-      readonly deadline: Lasting<P>
+      /** How long to wait, or until when, before it goes on with the `Timeout`. */
+      readonly deadline: Deadline<P>
     }
   ): Next<
     B,
@@ -428,4 +442,23 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown> 
     R | Signal[typeof SignalId]["services"],
     X
   >
+
+  /**
+   * Answers whoever asked with the last such signal that the run took. It does nothing if that one was only sent, or has
+   * had its answer.
+   */
+  reply<Answer>(
+    name: string,
+    signal: Awaitable<string, unknown, unknown> & { readonly reply: Schema.Codec<Answer, unknown> },
+    answer: (payload: P) => NoInfer<Answer>
+  ): Next<B, P, E, R, X>
+
+  /** Says how far the run has come, for `Durable.progress` and `Durable.find`. It needs the workflow's `progress` Schema. */
+  progress(name: string & Progressing<G>, make: (payload: P) => G): Next<B, P, E, R, X>
+
+  /** Asks a policy's gates about the payload as it is here. A rejection fails the run with `Policy.Refused`. */
+  require<GateE, GateR>(
+    name: string,
+    policy: Gated<P, unknown, GateE, GateR>
+  ): Next<B, P, E | Members<GateE> | Refused, R | Members<GateR>, X>
 }

@@ -98,6 +98,12 @@ export interface StepOptions<P, Q, E> extends FailureOptions<E, P>, Declarations
   readonly undo?: (payload: Merge<P, Q>) => Settled | Remedy["promise"]
   /** Runs when an attempt is interrupted or times out, and so may have done all, part or none of its work. */
   readonly onCancel?: (payload: P) => Settled | Remedy["promise"]
+  /**
+   * Holds a durable run, with nothing undone, if this passes for the step's error once its retries have run out. It is
+   * asked before any `fallback`. `Durable.resume` calls the step again, with fresh retries and the same idempotency key.
+   * In-process, and in detached work, the step just fails.
+   */
+  readonly holdIf?: (error: E) => boolean
   /** Lets an attempt that has begun run to its end, so that its outcome is known and can be undone. */
   readonly uninterruptible?: boolean
   /** Schemas by which a durable run stores the fields of the patch that are not plain JSON. */

@@ -1,0 +1,84 @@
+/** Asking a run, and waiting for its answer. */
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Schema from "effect/Schema"
+import { type Sender, Unanswered, Undeliverable } from "../../workflow/front.ts"
+import { decodeTold, type Told } from "../journal/told.ts"
+import { describeRun } from "../runner/ownedRun.ts"
+import { Caller } from "../runner/workplace.ts"
+import type { Message } from "../store/messageQueries.ts"
+import type { RunRow } from "../store/rows.ts"
+import type { Json } from "../replay/values.ts"
+import { encodeSignal, postSignal, type Sending } from "./events.ts"
+import type { ClientParts, Stored } from "./parts.ts"
+import { showTold } from "./progress.ts"
+
+/** The ways to ask. */
+export interface Asks extends Pick<Sender, "ask"> {
+  /** For a tool that lacks the signal's Schemas. It gives the answer as a history would show it. */
+  readonly askJson: (sending: Sending, millis: number) => Stored<Json, Unanswered | Undeliverable>
+}
+
+/** Makes them. */
+export const makeAsks = (parts: ClientParts): Asks => {
+  const { clock, guard, listeners, store } = parts
+
+  /** Waits until a question has an ending or the deadline comes, and gives it as it then is. It is gone once pruned. */
+  const awaitEnding = Effect.fnUntraced(function* (row: RunRow, { number }: Message, deadline: number) {
+    const key = { run: row.seq, number }
+    const timer = Effect.as(
+      clock.sleep(Duration.millis(deadline - clock.currentTimeMillisUnsafe())),
+      "Timeout" as const
+    )
+    const waited = Effect.raceFirst(listeners.askers.next(key), timer)
+    const news = yield* (yield* Caller)?.withoutPlace(waited, row.id) ?? waited
+    if (typeof news === "object") return { message: news, why: undefined }
+    return { message: yield* guard(store.withdraw(key, news)), why: news }
+  })
+
+  const giveUp = (row: RunRow, { number }: Message, signal: string): Effect.Effect<unknown> =>
+    Effect.catch(guard(store.withdraw({ run: row.seq, number }, "Timeout")), ({ message }) =>
+      Effect.logWarning(`${describeRun(row)} may yet take a ${JSON.stringify(signal)} whose asker has gone. ${message}`)
+    )
+
+  const askUntil = Effect.fnUntraced(function* (
+    sending: Sending,
+    deadline: number,
+    restore: <A, E>(wait: Effect.Effect<A, E>) => Effect.Effect<A, E>
+  ) {
+    const { signal, to } = sending
+    if (yield* store.inTransaction) {
+      const detail = "a run cannot be asked inside a transaction, as it would not see the signal before the commit"
+      return yield* new Undeliverable({ signal, to, reason: "Unavailable", detail })
+    }
+    for (;;) {
+      const { message: posted, row } = yield* postSignal(parts, sending, true)
+      const { message, why } =
+        posted!.ending === null
+          ? yield* Effect.onInterrupt(restore(awaitEnding(row, posted!, deadline)), () => giveUp(row, posted!, signal))
+          : { message: posted, why: undefined }
+      if (message?.answer) return { row, told: decodeTold(message.answer) }
+      const reason = message?.ending ?? why!
+      // Someone else with the same id has withdrawn it.
+      if (reason === "Timeout" && why === undefined) continue
+      return yield* new Unanswered({ signal, to, taken: message?.taken !== 0, reason })
+    }
+  })
+
+  const answerTo = (
+    sending: Sending,
+    millis: number
+  ): Stored<{ readonly row: RunRow; readonly told: Told }, Unanswered | Undeliverable> =>
+    Effect.uninterruptibleMask((restore) => askUntil(sending, clock.currentTimeMillisUnsafe() + millis, restore))
+
+  return {
+    askJson: (sending, millis) =>
+      Effect.flatMap(answerTo(sending, millis), ({ row, told }) => showTold(parts, row, told)),
+    ask: ({ id, millis, name: signal, reply, schema, to, value }) =>
+      encodeSignal(parts, to, signal, schema, value).pipe(
+        Effect.flatMap((json) => answerTo({ to, signal, json, id }, millis)),
+        Effect.flatMap(({ told }) => Schema.decodeUnknownEffect(Schema.toCodecJson(reply))(told.json)),
+        Effect.catchTag("StoreError", () => new Undeliverable({ signal, to, reason: "Unavailable" }))
+      )
+  }
+}

@@ -1,0 +1,83 @@
+/** What a runner does for the questions and the progress of one run. */
+import * as Effect from "effect/Effect"
+import type { Talk } from "../replay/talkHost.ts"
+import type { Message } from "../store/messageQueries.ts"
+import type { Aside } from "../store/rows.ts"
+import type { OwnedRun } from "./ownedRun.ts"
+import type { Workplace } from "./workplace.ts"
+
+/** The talking side of a run's host. Each write is tried until the database has done it, or `isUnwanted`. */
+export class RunTalk implements Talk {
+  private readonly workplace: Workplace
+  private readonly run: OwnedRun
+  private readonly isUnwanted: () => boolean
+  private readonly asides = new Map<string, Aside>()
+  /** The questions that this runner has taken and has not answered. */
+  private readonly open = new Set<number>()
+  /** Whether `open` also has those of earlier owners. */
+  private knowsAll = false
+  private isEnding = false
+
+  constructor(workplace: Workplace, run: OwnedRun, isUnwanted: () => boolean) {
+    this.workplace = workplace
+    this.run = run
+    this.isUnwanted = isUnwanted
+  }
+
+  attach(id: string, aside: Aside | undefined): void {
+    if (aside === undefined) this.asides.delete(id)
+    else this.asides.set(id, aside)
+  }
+
+  /** Gives up what was attached to the row with this id. */
+  detach(id: string): Aside | undefined {
+    const aside = this.asides.get(id)
+    this.asides.delete(id)
+    return aside
+  }
+
+  private tell(message: Message): void {
+    const { seq } = this.run.row
+    this.workplace.listeners.askers.tell(({ number, run }) => run === seq && number === message.number, message)
+  }
+
+  /** Notes that an aside is on disk. */
+  noteStored(aside: Aside): void {
+    if (aside._tag === "Take") this.open.add(aside.event)
+    else if (aside._tag === "Answer" && this.open.delete(aside.event)) {
+      this.tell({ number: aside.event, taken: 1, ending: "NoReply", answer: aside.text })
+    }
+  }
+
+  // A replay goes past every question that the run has ever taken, so it must not write for each.
+  pass(event: number, isNew: boolean): Effect.Effect<void> {
+    const { run, workplace } = this
+    return Effect.gen({ self: this }, function* () {
+      if (!isNew && !this.knowsAll) {
+        const read = workplace.store.openQuestions(run.row.seq)
+        for (const number of (yield* run.untilDone("read its questions", read, this.isUnwanted)) ?? [])
+          this.open.add(number)
+        this.knowsAll = true
+      }
+      if (!this.open.delete(event)) return
+      yield* run.untilDone("tell an asker", workplace.store.pass({ run: run.row.seq, number: event }), this.isUnwanted)
+    })
+  }
+
+  refuse(event: number): Effect.Effect<unknown> {
+    const withdrawal = this.workplace.store.withdraw({ run: this.run.row.seq, number: event }, "Unreadable")
+    return this.run.untilDone("tell an asker", withdrawal, this.isUnwanted)
+  }
+
+  get endAll(): Effect.Effect<unknown> {
+    return Effect.suspend(() => {
+      this.isEnding = true
+      return this.run.untilDone("tell its askers", this.workplace.store.endQuestions(this.run.row.seq), this.isUnwanted)
+    })
+  }
+
+  /** Ends the questions that have come since the run began to be undone. */
+  get endLatecomers(): Effect.Effect<unknown> {
+    return this.isEnding ? this.endAll : Effect.void
+  }
+}

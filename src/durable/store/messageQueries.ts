@@ -1,0 +1,107 @@
+/** Signals that were asked or have an id. Each has a row of its own, beside its event. */
+import * as Effect from "effect/Effect"
+import type { Fragment, Statement } from "effect/sql/Statement"
+import { withdrawnRest } from "../journal/events.ts"
+import type { Database, Query } from "./database.ts"
+
+/** Why a question has no answer. One that gets an ending before it is taken has been withdrawn. */
+export type Ending = "Timeout" | "Ended" | "NoReply" | "Unreadable"
+
+/** A row of `switchyard_messages`. A signal that was only sent counts as taken, with no reply. */
+export interface Message {
+  /** That of its event. */
+  readonly number: number
+  readonly taken: number
+  /** `null` while an answer may come. */
+  readonly ending: Ending | null
+  readonly answer: string | null
+}
+
+/** A message to store with its event. */
+export interface NewMessage {
+  readonly signal: string
+  readonly id: string | undefined
+  readonly isAsked: boolean
+  /** Whether detached work may take or answer it, and so after the run's end. */
+  readonly outlasts: boolean
+}
+
+/** A message, by its run's `seq` and its number. */
+export type MessageKey = { readonly run: number; readonly number: number }
+
+/** The queries. */
+export interface MessageQueries {
+  /** Gives a question an ending unless it is taken, and gives it as it then is. It is `undefined` once it is pruned. */
+  readonly withdraw: (key: MessageKey, ending: Ending) => Query<Message | undefined>
+  /** Notes that a question which was taken gets no reply. */
+  readonly pass: (key: MessageKey) => Query<unknown>
+  /** Ends the questions of a run that is being undone. */
+  readonly endQuestions: (run: number) => Query<unknown>
+  /** The numbers of a run's questions that have no ending. */
+  readonly openQuestions: (run: number) => Query<ReadonlyArray<number>>
+  /** For each question: itself if it has an ending, `"Ended"` if nothing of its run is left to answer, or nothing. */
+  readonly endings: (keys: ReadonlyArray<MessageKey>) => Query<ReadonlyArray<Message | "Ended" | undefined>>
+}
+
+/** The columns of a `Message`. */
+export const messageColumns: string = "number, taken, ending, answer"
+
+/** A table `w` of some pairs of numbers, as the columns `run` and `number`, each with its position `k`. */
+export const wanted = ({ dialect, sql }: Database, keys: ReadonlyArray<MessageKey>): Fragment => {
+  const json = JSON.stringify(keys.map(({ number, run }, k) => ({ k, run, number })))
+  return dialect === "sqlite"
+    ? sql`(SELECT key AS k, value ->> 'run' AS run, value ->> 'number' AS number FROM json_each(${json})) AS w`
+    : sql`json_to_recordset(${json}::json) AS w (k int, run bigint, number int)`
+}
+
+/**
+ * Ends the questions that a condition holds for. One that is not taken gives up its id, and its event keeps only its
+ * time, by which a fence knows it.
+ */
+const ending = (database: Database, which: Fragment, why: Ending): Array<Statement<unknown>> => {
+  const { dialect, sql, table } = database
+  const messages = table("messages")
+  const comma = sql.literal(dialect === "sqlite" ? "instr(entry, ',')" : "strpos(entry, ',')")
+  const lock = sql.literal(dialect === "sqlite" ? "" : "FOR UPDATE")
+  return [
+    sql`UPDATE ${table("events")} SET entry = substr(entry, 1, ${comma}) || ${withdrawnRest} WHERE (run, number) IN (
+      SELECT run, number FROM ${messages} WHERE ${which} AND ending IS NULL AND taken = 0 ${lock})`,
+    sql`UPDATE ${messages} SET ending = ${why}, id = CASE WHEN taken = 1 THEN id END WHERE ${which} AND ending IS NULL`
+  ]
+}
+
+/** Ends the questions of a run that is to be undone, but for those that its detached work may see to. */
+export const endingQuestions = (database: Database, run: Fragment): Array<Statement<unknown>> =>
+  ending(database, database.sql`run = ${run} AND outlasts = 0`, "Ended")
+
+/** The queries, on one database. */
+export const messageQueries = (database: Database): MessageQueries => {
+  const { commit, read, sql, table } = database
+  const messages = table("messages")
+  const isAt = ({ number, run }: MessageKey): Fragment => sql`run = ${run} AND number = ${number}`
+
+  return {
+    withdraw: (key, why) => {
+      const found = sql`SELECT ${sql.literal(messageColumns)} FROM ${messages} WHERE ${isAt(key)}`
+      const statements = [...ending(database, sql`${isAt(key)} AND taken = 0`, why), found]
+      return Effect.map(commit(statements), (results) => (results.at(-1) as ReadonlyArray<Message>)[0])
+    },
+    pass: (key) => commit([sql`UPDATE ${messages} SET ending = 'NoReply' WHERE ${isAt(key)} AND ending IS NULL`]),
+    endQuestions: (run) => commit(endingQuestions(database, sql`${run}`)),
+    openQuestions: (run) =>
+      Effect.map(read([sql<Message>`SELECT number FROM ${messages} WHERE run = ${run} AND ending IS NULL`]), ([rows]) =>
+        rows.map(({ number }) => number)
+      ),
+    endings: (keys) => {
+      const ended = sql<Message & { readonly k: number }>`SELECT k, m.number, taken, ending, answer
+        FROM ${wanted(database, keys)}
+        LEFT JOIN ${messages} AS m ON m.run = w.run AND m.number = w.number
+        LEFT JOIN ${table("runs")} AS r ON r.seq = w.run
+        WHERE ending IS NOT NULL OR m.run IS NULL OR r.done = 1 OR (r.ended_at IS NOT NULL AND outlasts = 0)`
+      return Effect.map(read([ended]), ([rows]) => {
+        const found = new Map(rows.map((row) => [row.k, row.ending === null ? ("Ended" as const) : row]))
+        return keys.map((_, k) => found.get(k))
+      })
+    }
+  }
+}
