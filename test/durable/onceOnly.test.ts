@@ -186,6 +186,23 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
     })
   })
 
+  it("a retry after a stop goes back to the attempt of a payment, though another branch failed that attempt", () => {
+    const provider = makeProvider()
+    const branches = { pay: (b: any) => wallet(b, provider), book: (b: any) => b.step("book", provider.call("book")) }
+    const order = Workflow.make("Order").group("g", (b: any) => b.parallel("both", branches), {
+      retry: { attempts: 2 }
+    })
+    const program = Effect.gen(function* () {
+      provider.dies("book")
+      const id = yield* Effect.tap(Durable.start(order, undefined), settled)
+      provider.fails("book", 1)
+      expect(yield* retried(id)).toMatchObject(stoppedFor("wallet"))
+      expect(yield* retried(id)).toMatchObject({ status: "succeeded" })
+      expect(yield* notes).toEqual(["wallet"])
+    })
+    return runOn(kind, [order], program)
+  })
+
   describe("a failed child that holds a payment", () => {
     const checkoutOf = (provider: Provider, pays: Middle, options = {}) =>
       pays(Workflow.make<{ way: string }>("Checkout", options), provider).step("book", provider.call("book"))
@@ -276,6 +293,19 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
         order.fails("book", 1)
         expect(yield* settled(yield* order.start)).toMatchObject(stoppedFor(yield* lastRunOf("Charge")))
         expect(yield* notes).toEqual(["charge", "refund"])
+      })
+    })
+
+    it("cannot be pruned while the undo is failed", () => {
+      const order = orderWith(checkout)
+      return order.run(function* () {
+        order.fails("ship")
+        order.fails("refund", 1)
+        const id = yield* Effect.tap(order.start, settled)
+        const prune = Durable.prune({ olderThan: 0, workflow: "Charge" })
+        expect(yield* prune).toBe(0)
+        yield* Effect.andThen(Durable.retryUndo(id), settled(id))
+        expect(yield* prune).toBe(1)
       })
     })
 

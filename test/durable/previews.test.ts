@@ -4,7 +4,7 @@ import { Effect } from "effect"
 import { Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { databases } from "./databases.ts"
-import { lastRunOf, makeProvider, retried, runOn } from "./provider.ts"
+import { lastRunOf, makeProvider, once, retried, runOn } from "./provider.ts"
 import { day, found, go, held, settled } from "./scenes.ts"
 import { until } from "./support.ts"
 
@@ -124,6 +124,29 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       expect(yield* Durable.preview(id, "retry")).toMatchObject({ rerun: ["reserve"], ahead: ["charge"] })
       yield* retried(id)
       expect(takeCalls()).toEqual(["reserve"])
+    })
+  })
+
+  it("a retry's preview has the finally step of a nested workflow in which the run would be stopped", () => {
+    const { begin, call, fails, pay, read, takeCalls } = sceneOf()
+    const data = { hasCredit: true }
+    const byCard = Workflow.make("Card").step("charge", call("charge")).finally("audit", call("pay/#else/card/audit"))
+    const order = Workflow.make("Order")
+      .step("reserve", read("reserve", data), { undo: call("reserve/#undo") })
+      .when(
+        "pay",
+        (p) => p.hasCredit,
+        (b) => b.step("debit", pay("debit"), once),
+        (b) => b.step("card", byCard)
+      )
+      .step("ship", call("ship"))
+    return check(order, function* () {
+      fails("ship")
+      const id = yield* begin(order)
+      data.hasCredit = false
+      const { onFailure = [], rerun } = yield* Durable.preview(id, "retry")
+      expect(yield* retried(id)).toMatchObject({ status: "failed" })
+      expect([...rerun, ...onFailure]).toEqual(expect.arrayContaining(takeCalls()))
     })
   })
 

@@ -47,7 +47,7 @@ const explain = (id: string, obstacle: Obstacle): string => {
   const named = (run: Member): string => (run.id === id ? "it" : `the run ${run.id} of its family`)
   switch (obstacle._tag) {
     case "Unsettled":
-      return `${named(obstacle.run)} is not settled. Wait for that run to settle, or cancel it`
+      return `${named(obstacle.run)} is not settled. Wait for that run to settle, or cancel it. If it has ended and is on hold, resume or abandon it`
     case "Recent":
       return `${named(obstacle.run)} ended too recently. Wait, or leave out olderThan (--older-than)`
     case "UndoFailed":

@@ -113,11 +113,21 @@ export const makeFamily = ({ find, load, outlineOf }: RunReader): Family => {
     }
   )
 
+  // A child counts as undone from the moment that the undo begins, so the runs that began one are asked how it went.
+  const isSpent: Family["isSpent"] = Effect.fnUntraced(function* (row) {
+    if (!(yield* isUndone(row.id))) return yield* hasLeftNothing(row)
+    const line = yield* lineOf(row.id)
+    const undoers = yield* Effect.forEach(
+      line.flatMap(({ undone_by }) => undone_by ?? []),
+      find
+    )
+    return [...line.slice(1), ...undoers].every((run) => run === undefined || run.undo_failed === null)
+  })
+
   return {
     workIn,
     isUndone,
     isLeftToJoiner,
-    isSpent: (row) =>
-      Effect.flatMap(isUndone(row.id), (undone) => (undone ? Effect.succeed(true) : hasLeftNothing(row)))
+    isSpent
   }
 }

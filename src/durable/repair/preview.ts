@@ -135,7 +135,11 @@ class Previewing {
     const work = this.standing.within(positionOf(outline, nameOfCall(call)))
     const side = work && outline.visits(work.name.key).find((visit) => visit.part.parent === part)!.part
     const answer = part.kind === "match" ? side?.name : side?.kind !== "else"
-    return side === undefined ? Effect.as(this.mayRun(part), answer) : Effect.succeed(answer)
+    if (side === undefined) return Effect.as(this.mayRun(part), answer)
+    // A nested workflow in which the run is stopped still has its `finally` steps called.
+    const finalizers = within(part).filter(({ kind }) => kind === "finally")
+    for (const { path } of finalizers) this.shared.forecast.may("onFailure", this.prefix + path)
+    return Effect.succeed(answer)
   }
 
   /** Notes a call that the journal has let through, and gives what it is to give. */
@@ -201,7 +205,7 @@ class Previewing {
       if (mayBeNew) yield* this.mayRun(part)
       if (former === undefined) return
       const action = former.state === "failed" || former.state === "cancelled" ? "retry" : "signal"
-      yield* this.previewChild(place, former, action, !mayBeNew && this.isCertain(place))
+      yield* this.previewChild(place, former, action, action === "retry" && !mayBeNew && this.isCertain(place))
     })
   }
 

@@ -14,6 +14,7 @@ import {
   ownRows,
   type Recorded,
   standingWork,
+  stands,
   startsDetachedWork
 } from "../journal/work.ts"
 import { summaryOf } from "../replay/summary.ts"
@@ -90,8 +91,11 @@ export const voidsOfRetry = (run: Recorded): Array<Row> => {
   const { outline } = run
   const own = ownRows(run)
   const last = lastRows(outline, own)
-  const isAtStop = atPlacesOf(last.filter((row) => isWhereItStopped(run, row)))
   const isSinceRefusedWork = sinceRefusedWork(run, last)
+  // The run goes back to the attempt of the refused work, so what failed that attempt in another branch is made again.
+  const untilRefused = own.filter((row) => !isSinceRefusedWork(row) || isCleanUp(row.name) || stands(run, row))
+  const stops = untilRefused.length === own.length ? last : [...last, ...lastRows(outline, untilRefused)]
+  const isAtStop = atPlacesOf(stops.filter((row) => isWhereItStopped(run, row)))
   const isOwnFinally = ({ name }: Row): boolean => {
     const part = outline.partAt(name.key)
     return part?.kind === "finally" && part.parent === outline.root
