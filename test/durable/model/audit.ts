@@ -5,7 +5,7 @@ import { checkCall } from "./rules/calls.ts"
 import { checkRollbacks } from "./rules/effects.ts"
 import { type Act, checkEnding, checkRetryOfChild } from "./rules/endings.ts"
 import { checkPreview } from "./rules/previews.ts"
-import { stopOf } from "./rules/stops.ts"
+import { namesSpentKey, stopOf } from "./rules/stops.ts"
 import type { Violation } from "./rules/violation.ts"
 
 /** A `retry` guards all that stands under its run. A `resume` guards the block or the child that it runs again. */
@@ -33,6 +33,8 @@ export class Audit {
   readonly events: Array<string> = []
   /** The action whose consequences are still coming. */
   pending: Act | undefined
+  /** Whether a run has failed, or been held, for a key whose run was undone. */
+  hasMetSpentKey = false
 
   private readonly books: Books
   private lastTarget = ""
@@ -89,6 +91,7 @@ export class Audit {
     const { hold, rollbackFailed, status } = books.rootRun
     const remarks = [hold && `held at ${hold.path}`, rollbackFailed && "with a failed undo", stopOf(books.rootRun)]
     this.story.push(`  the root is ${[status, ...remarks].filter(Boolean).join(", ")}`)
+    this.hasMetSpentKey ||= books.stored.some((run) => namesSpentKey(books, run.hold?.message ?? stopOf(run)))
     this.report(checkRollbacks(books))
   }
 }

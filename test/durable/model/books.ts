@@ -141,6 +141,17 @@ export class Books {
     })
   }
 
+  /** Whether a block that handles failures holds two entries, and had a failure between them. */
+  hasFailureBetween(older: Entry, newer: Entry): boolean {
+    // A branch goes on beside one that has failed.
+    const isAfter = (failed: Entry) =>
+      failed.n > older.n || this.places.relation(failed.place, older.place) === "beside"
+    const between = this.entries.slice(0, newer.n).filter((entry) => hasFailed(entry) && isAfter(entry))
+    const isInBlock = (failed: Entry) =>
+      [older, newer].every(({ place }) => this.areHandledTogether(place, failed.place))
+    return older.n < newer.n && between.some(isInBlock)
+  }
+
   /** The value that each step gave last, before the entry `until`. */
   readings(until = Infinity): Map<string, number> {
     const read = this.entries.filter(

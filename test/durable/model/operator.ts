@@ -2,13 +2,13 @@
 import { Effect } from "effect"
 import type { Durable } from "effect-switchyard/durable"
 import { type Desk, openDesk } from "./desk.ts"
-import { dataAsItWas, spentKeyIn, stopOf } from "./rules/stops.ts"
+import { dataAsItWas, namesSpentKey, spentKeys, stopOf } from "./rules/stops.ts"
 import { violation } from "./rules/violation.ts"
 import type { Scenario, Turn, Wish } from "./scenario.ts"
 import type { Stage } from "./stage.ts"
 
 /** How many actions the operator has, once nothing goes wrong any more, to bring the run to its end. */
-const mostRepairs = 40
+const mostRepairs = 20
 const mostUnblocks = 100
 
 const isOver = ({ books: { rootRun, stored } }: Desk): boolean =>
@@ -46,24 +46,32 @@ const cancel = Effect.fnUntraced(function* (desk: Desk, run: Durable.Run) {
   yield* letStop(desk)
 })
 
+/** Retries the root. Once an error has said that a key is spent, all that are spent are pruned first. */
+const retry = Effect.fnUntraced(function* (desk: Desk) {
+  const { audit, books } = desk
+  const isSettled = books.stored.every(({ settled }) => settled)
+  for (const run of audit.hasMetSpentKey && isSettled ? spentKeys(books) : []) {
+    if (!books.pruned.has(run)) yield* desk.pruneRun(run)
+  }
+  yield* insist(desk, "retry", books.rootRun)
+})
+
 /** Takes the action that the docs advise for the family's state. */
 const mend = Effect.fnUntraced(function* (desk: Desk) {
   const { audit, books, ledger } = desk
   const root = books.rootRun
-  const held = books.stored.find(({ onHold }) => onHold)
-  const spent = spentKeyIn(books, held === undefined ? stopOf(root) : held.hold!.message)
+  const held = books.stored.filter(({ onHold }) => onHold)
+  const resumable = held.find(({ hold }) => !namesSpentKey(books, hold!.message))
+  if (resumable !== undefined) return yield* insist(desk, "resume", resumable)
   // A key is freed only once its family is settled.
-  if (spent !== undefined && held !== undefined) yield* cancel(desk, root.endedAt === undefined ? root : held)
-  if (spent !== undefined) yield* desk.pruneRun(spent)
-  if (spent !== undefined && held !== undefined) return
-  if (held !== undefined) return yield* insist(desk, "resume", held)
+  if (held.length > 0) return yield* cancel(desk, root.endedAt === undefined ? root : held[0]!)
   if (root.endedAt === undefined) {
     if (!desk.isBlocked()) return audit.report([violation("noEnding", "The run waits for nothing that can come")])
     if (ledger.hanging === 0) yield* insist(desk, "signal", root)
     return yield* desk.unblock
   }
   const unrepaired = withFailedUndo(desk).at(-1)
-  if (unrepaired === undefined) return yield* insist(desk, "retry", root)
+  if (unrepaired === undefined) return yield* retry(desk)
   if ((yield* desk.act("retry", root)) !== undefined) return yield* insist(desk, "retryUndo", unrepaired)
   audit.report([violation("noEnding", `retry was accepted while an undo of ${unrepaired.workflow} was failed`)])
 })
@@ -104,7 +112,7 @@ const finish = Effect.fnUntraced(function* (desk: Desk) {
   for (let count = 0; !isOver(desk) && audit.violations.length === 0; count++) {
     if (count === mostRepairs) return audit.report([violation("noEnding", `${count} repairs did not end the run`)])
     const defect = books.stored.some(({ onHold }) => onHold) ? undefined : stopOf(books.rootRun)
-    const stop = spentKeyIn(books, defect) === undefined ? defect : undefined
+    const stop = namesSpentKey(books, defect) ? undefined : defect
     if (stop !== undefined && stops++ > 0) {
       return audit.report([violation("stoppedWithoutCause", `The data is as it was, and yet: ${stop}`)])
     }

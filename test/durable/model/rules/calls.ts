@@ -46,7 +46,12 @@ const hasLostItem = (books: Books, call: Entry, work: Entry): boolean => {
 /** Whether the call is in another run than the work, at the place of a child that holds both. */
 const isInOtherChild = (books: Books, call: Entry, work: Entry): boolean => {
   const theirs = new Map(books.lineOf(work.run).map((run) => [books.beginOf(run)?.place, run]))
-  return books.lineOf(call.run).some((run) => (theirs.get(books.beginOf(run)?.place) ?? run) !== run)
+  // Whoever started a keyed run, any child may have joined it.
+  const line = books.lineOf(call.run)
+  const keyed = line.findIndex((run) => "keyed" in (books.beginOf(run)?.part ?? {}))
+  return line
+    .slice(0, keyed === -1 ? undefined : keyed + 1)
+    .some((run) => (theirs.get(books.beginOf(run)?.place) ?? run) !== run)
 }
 
 const hasLeft = (books: Books, call: Entry, work: Entry): boolean => {
@@ -81,11 +86,18 @@ const hasWorkOfItsOwn = (books: Books, call: Entry, work: Entry): boolean => {
   return books.guards.some((guard) => books.lineOf(guard.work.run).some((run) => own.includes(run)))
 }
 
+/** A block's next attempt waits again for a signal, as its last attempt may have failed by that very answer. */
+const waitsInNextAttempt = (books: Books, call: Entry, work: Entry): boolean =>
+  call.role === "take" && call.run === work.run && books.hasFailureBetween(work, call)
+
+const mayRepeat = (books: Books, call: Entry, work: Entry): boolean =>
+  hasWorkOfItsOwn(books, call, work) || waitsInNextAttempt(books, call, work)
+
 function* checkGuards(books: Books, call: Entry, repaired: string): Violations {
   const line = books.lineOf(call.run)
   for (const { by, work } of books.guards) {
     if (!line.includes(by) || books.undone.has(work)) continue
-    if (isOnceOnly(call) && call.place === work.place && !hasWorkOfItsOwn(books, call, work)) {
+    if (isOnceOnly(call) && call.place === work.place && !mayRepeat(books, call, work)) {
       yield violation("doneAgain", `${describe(call)} was made, though ${describe(work)} stands`)
     }
     const isOnTheWay = books.outermost(work) === work && !books.isInFailedAttempt(work, call.n)

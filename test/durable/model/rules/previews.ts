@@ -31,10 +31,11 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
   const isOwn = (entry: Entry): boolean =>
     entry.role !== "begin" && entry.role !== "take" && books.lineOf(entry.run).includes(run)
   const calls = books.entries.slice(from).filter(isOwn)
-  const { onHold, status } = books.runs.get(run)!
+  const { status } = books.runs.get(run)!
   const wentWrong =
     calls.some((call) => hasFailed(call) || call.role === "fallback") ||
     (status === "failed" && action !== "retryUndo") ||
+    books.stored.some((it) => it.onHold && books.lineOf(it.id).includes(run)) ||
     act.hadFailure
 
   for (const call of calls) {
@@ -49,8 +50,11 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
     among.some((call) => hookOf(call) === "" && pathOf(call) === path)
   // A child's step is no call of its own.
   for (const path of rerun.filter((it) => !/child\d+$/.test(it))) {
-    if (!wasCalled(books.entries.slice(0, from).filter(isOwn), path)) yield broken(`${path} had never been called`)
-    if (!wentWrong && !isCutShort && !onHold && !wasCalled(calls, path)) yield broken(`${path} did not run again`)
+    // A transaction can be cut off between its beginning and its function.
+    const mayHaveBegun = "transaction" in (books.places.levelsOf(at + path).at(-1)?.part ?? {})
+    if (!mayHaveBegun && !wasCalled(books.entries.slice(0, from).filter(isOwn), path))
+      yield broken(`${path} had never been called`)
+    if (!wentWrong && !isCutShort && !wasCalled(calls, path)) yield broken(`${path} did not run again`)
   }
 
   // A preview that gave everything as only possible would be true, and of no use.

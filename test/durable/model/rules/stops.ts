@@ -41,7 +41,7 @@ const meetsAll = (books: Books, way: ReadonlyArray<Stop>): boolean => {
 
 /** Whether the way has something new that cannot be taken back, before some work that stands. */
 const hasNewWorkFirst = (books: Books, way: ReadonlyArray<Stop>): boolean => {
-  const standing = books.standing()
+  const standing = [...books.standing(), ...mustMeet(books)]
   const stood = new Set(standing.map(readingOf))
   return way.some((stop) => {
     const { part, place } = stop
@@ -51,16 +51,26 @@ const hasNewWorkFirst = (books: Books, way: ReadonlyArray<Stop>): boolean => {
   })
 }
 
-/** The keyed run whose work was undone and which still has its key, if a message names one. */
-export const spentKeyIn = (books: Books, message: string | undefined): string | undefined =>
-  books.entries.find(
-    (it) =>
-      it.role === "begin" && books.undone.has(it) && !books.pruned.has(it.run) && message?.includes(`the run ${it.run}`)
-  )?.run
+/** Whether two attempts of one block each hold work, and the later lacks some of the earlier's. Neither can go on. */
+const isSplit = (books: Books): boolean => {
+  const work = mustMeet(books)
+  const hasTwin = (older: Entry) => work.some(({ n, place }) => n > older.n && place === older.place)
+  return work.some((older) => !hasTwin(older) && work.some((newer) => books.hasFailureBetween(older, newer)))
+}
+
+/** The keyed runs whose work was undone, and which still have their keys. */
+export const spentKeys = (books: Books): Array<string> =>
+  books.entries
+    .filter((it) => it.role === "begin" && "keyed" in (it.part ?? {}) && books.undone.has(it))
+    .map(({ run }) => run)
+    .filter((run) => !books.pruned.has(run))
+
+export const namesSpentKey = (books: Books, message: string | undefined): boolean =>
+  spentKeys(books).some((run) => message?.includes(`the run ${run}`))
 
 /** `since` is the first entry after the last retry. */
 export function* checkStop(books: Books, message: string, since: number): Violations {
-  if (spentKeyIn(books, message) !== undefined) return
+  if (namesSpentKey(books, message)) return
   const work = mustMeet(books)
   const isNamed = ({ place, run }: Entry): boolean =>
     message.includes(run) || books.places.levelsOf(place).some(({ part }) => message.includes(part.name))
@@ -69,7 +79,7 @@ export function* checkStop(books: Books, message: string, since: number): Violat
   const failures = books.entries.slice(since).filter(hasFailed)
   if (failures.some((failed) => work.some(({ place }) => books.areHandledTogether(place, failed.place)))) return
   const way = cleanWay(books, books.readings())
-  if (meetsAll(books, way) && !hasNewWorkFirst(books, way)) {
+  if (meetsAll(books, way) && !hasNewWorkFirst(books, way) && !isSplit(books)) {
     yield violation("stoppedWithoutCause", `The way leads to all that stands, and yet: ${message}`)
   }
 }
@@ -79,6 +89,7 @@ export function* checkStop(books: Books, message: string, since: number): Violat
  * only a failure led to some of it.
  */
 export const dataAsItWas = (books: Books): Readings | undefined => {
+  if (isSplit(books)) return undefined
   const latest = books.readings()
   const moments = [...mustMeet(books).map(({ n }) => n), Infinity]
   return moments
