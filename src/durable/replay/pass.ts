@@ -92,11 +92,11 @@ const readerOf = (coding: Coding, request: string): Reader => ({
 
 // Whether work stands in a child is a fact about its whole family, which only the store knows.
 const standingOf = Effect.fnUntraced(function* (session: Session, { outline }: Definition) {
-  const { children, journal } = session.host
+  const { journal } = session.host
   const workOfChildren = new Map<Row, string>()
   for (const [path, row] of journal.formerChildren) {
     const work = journal.setAsideBy.has(row.n)
-      ? yield* session.whileWorking(children.workIn(row.entry.child!, path))
+      ? yield* session.whileWorking(session.host.children.workIn(row.entry.child!, path))
       : undefined
     if (work !== undefined) workOfChildren.set(row, work)
   }

@@ -26,6 +26,7 @@ import { decodeCause, encodeCause } from "./causes.ts"
 import type { Limits } from "../options.ts"
 import { decode, encode, type Json, type Mark, nearest, TooLarge, Unstorable } from "./values.ts"
 import { type Definition, schemaId } from "./definition.ts"
+import { isSmallRecord } from "./sharing.ts"
 import { isTooLargeWrittenOut, notWritable, valueTooLarge } from "./sizes.ts"
 import type { StoredValues } from "./storedValues.ts"
 
@@ -89,6 +90,7 @@ export const readValue = (
   sources?: Sources
 ): Task => {
   if (isSchemaMark(json)) return readMark(definition, json, sources)
+  if (isSmallRecord(json)) return Effect.succeed({ ...json })
   // The values of a text would be its characters, of which there can be too many to list.
   const holder = (typeof json === "object" ? json : null) as { readonly $?: string; readonly fields?: object } | null
   const marks = Object.values((holder?.$ === undefined ? holder : holder.fields) ?? {}).filter(isSchemaMark)
@@ -221,8 +223,10 @@ const canOutlastRetry = (place: Place): boolean => {
 const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Precision): Task<Json> =>
   Effect.suspend(() => {
     const { definition, limits } = coding
-    const stored = canOutlastRetry(call.place) ? undefined : coding.stored
     const value = partToStore(call, given)
+    const hasOutput = outputAt(definition, call.place) !== undefined
+    if (!hasOutput && precision === "exact" && isSmallRecord(value)) return Effect.succeed({ ...value })
+    const stored = canOutlastRetry(call.place) ? undefined : coding.stored
     const encodeWith = (marks: ReadonlyMap<string, Json> | undefined): Task<Json> =>
       Effect.try({
         try: () =>
@@ -236,7 +240,7 @@ const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Prec
           }),
         catch: identity
       })
-    if (outputAt(definition, call.place) === undefined) return encodeWith(undefined)
+    if (!hasOutput) return encodeWith(undefined)
     return Effect.flatMap(outputMarks(coding, call, value, precision), encodeWith)
   })
 

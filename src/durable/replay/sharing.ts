@@ -14,6 +14,22 @@ export const textKey = (text: string): string => {
   return [text.length, text.slice(0, 256), text.slice(middle, middle + 256), text.slice(-256)].join()
 }
 
+const isJsonScalar = (value: unknown): boolean =>
+  typeof value === "boolean" || value === null || (Number.isFinite(value) && !Object.is(value, -0))
+
+/** Whether a value is a plain object of a few numbers, flags and texts. Most patches are, and need no walk. */
+export const isSmallRecord = (value: unknown): value is Record<string, Json> => {
+  if (typeof value !== "object" || value === null || Object.getPrototypeOf(value) !== Object.prototype) return false
+  let size = 0
+  for (const key in value) {
+    const field: unknown = value[key as keyof object]
+    if (key === "$" || (typeof field !== "string" && !isJsonScalar(field))) return false
+    size += key.length + 4 + (typeof field === "string" ? field.length : 1)
+    if (size >= worthSharing) return false
+  }
+  return Object.getOwnPropertySymbols(value).length === 0
+}
+
 /** No more than the characters of a `same` mark. */
 export const referenceSize = 19
 

@@ -1,6 +1,7 @@
 /** The limits on what is stored, and the words for passing one. */
 import { type Visitor, walkWhole } from "../../base/walk.ts"
 import type { Limits } from "../options.ts"
+import { isSmallRecord, worthSharing } from "./sharing.ts"
 
 /** The size of a text as it is stored. */
 export const byteLength = (text: string): number => Buffer.byteLength(text)
@@ -33,6 +34,7 @@ export const sizeProblem = ({ maxRunBytes, maxValueBytes }: Limits, size: number
  * A value with a cycle is not judged, as its Schema must be leaving something out.
  */
 export const isTooLargeWrittenOut = (value: unknown, limit: number): boolean => {
+  if (limit >= worthSharing && isSmallRecord(value)) return false
   let size = 0
   let hasCycle = false
   const visitor: Visitor<void> = {

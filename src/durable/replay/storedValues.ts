@@ -5,7 +5,7 @@
  */
 import { type Visitor, type Walk, walkWhole } from "../../base/walk.ts"
 import { type Children, findInFields, follower, leadsTo, maxFieldsSearched, Search, type Way } from "./roots.ts"
-import { textKey, worthSharing } from "./sharing.ts"
+import { isSmallRecord, textKey, worthSharing } from "./sharing.ts"
 
 type Holder = Readonly<Record<string | number, unknown>>
 
@@ -62,7 +62,7 @@ export class StoredValues {
    * the patch that it makes: `{ [name]: value }`.
    */
   add(value: unknown): void {
-    if (!isObject(value)) return
+    if (!isObject(value) || isSmallRecord(value)) return
     const snapshot = walkWhole(value, this.visitor(), budget)
     if (!isSnapshot(snapshot) || snapshot.keys === undefined || snapshot.size < worthSharing) return
     for (const [key, field] of this.largeParts(snapshot)) {

@@ -162,14 +162,16 @@ export class OwnedRun {
     })
   }
 
-  private write(content: Content): Effect.Effect<Result.Result<Written, unknown>> {
+  private write({ change, rows }: Content): Effect.Effect<Result.Result<Written, unknown>> {
     const { fence } = this
-    const written = Effect.map(this.store.write({ fence, ...content }), (written) => {
-      const last = written === "Stored" ? content.rows.findLast(({ entry }) => entry !== null) : undefined
-      if (last !== undefined) this.noteEntry(fence, last.n)
-      return written
+    return Effect.match(this.store.write({ fence, rows, change }), {
+      onFailure: Result.fail,
+      onSuccess: (written) => {
+        const last = written === "Stored" ? rows.findLast(({ entry }) => entry !== null) : undefined
+        if (last !== undefined) this.noteEntry(fence, last.n)
+        return Result.succeed(written)
+      }
     })
-    return Effect.result(written)
   }
 
   private writeUntilStored(write: Content, patience: Patience): Effect.Effect<Saved> {

@@ -37,7 +37,6 @@ export class RunHost implements Host, Caller {
   readonly journal: RunJournal
   readonly limits: Limits
   readonly clock: Clock.Clock
-  readonly children: Children
   readonly talk: RunTalk
   readonly startedAt: number
   session: Session
@@ -54,6 +53,7 @@ export class RunHost implements Host, Caller {
   private waitsForSlot = 0
   private isSavingProgress = false
   private isReadingEvents = false
+  private madeChildren: Children | undefined
   private kept: KeptEntry | undefined
   /** How many of its owners have died since the run last stored an entry, but for those that died during a wait. */
   private deaths: number
@@ -67,11 +67,14 @@ export class RunHost implements Host, Caller {
     this.ticket = ticket
     this.limits = workplace.limits
     this.clock = workplace.clock
-    this.children = childrenOf(workplace, run, () => this.session.isAborted)
     this.talk = new RunTalk(workplace, run, () => this.session.isAborted)
     this.startedAt = run.row.started_at
     this.deaths = run.row.recoveries
     this.session = new Session(this, run.row.in_doubt === 1)
+  }
+
+  get children(): Children {
+    return (this.madeChildren ??= childrenOf(this.workplace, this.run, () => this.session.isAborted))
   }
 
   get endedAs(): State | undefined {

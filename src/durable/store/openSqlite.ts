@@ -48,10 +48,13 @@ const prepareAs = (database: Database, role: Role): Effect.Effect<void, SqlError
 }
 
 const ownSettings = [
+  "busy_timeout = 0",
+  // A commit writes every page that it changes whole, and most change a few bytes of each. A file that exists keeps its size.
+  "page_size = 2048",
+  "journal_mode = WAL",
   // Every commit reaches the disk itself before it counts.
   "synchronous = FULL",
   "fullfsync = ON",
-  "busy_timeout = 0",
   // Ids and keys fall all over their indexes. A longer log copies such a page to the file once for several changes.
   "wal_autocheckpoint = 4000",
   "cache_size = -16000"
@@ -62,9 +65,9 @@ export const openFile: (filename: string, label: string, role: Role) => Opened =
   function* (filename, label, role) {
     const missing = new StoreError({ reason: "Missing", message: `There are no durable runs in ${label}` })
     if (role === "reader" && !existsSync(filename)) return yield* missing
-    const sql = yield* connect({ filename })
-    yield* Effect.forEach(ownSettings, (setting) => sql.unsafe(`PRAGMA ${setting}`))
+    const sql = yield* connect({ filename, disableWAL: true })
     const database = sqliteDatabase(sql, label)
+    yield* database.read(ownSettings.map((setting) => sql.unsafe(`PRAGMA ${setting}`)))
     if (role === "reader" && (yield* storedFormat(database)) === undefined) return yield* missing
     yield* prepareAs(database, role)
     return database

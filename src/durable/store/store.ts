@@ -72,7 +72,7 @@ export interface Store
 // None of these waits for the lock on a single row, so a lock that stops one of them stops them all.
 const stopsAll = (error: unknown): boolean => isOutage(error) || isContention(error)
 
-const packed = (write: Write): Write => ({ ...write, rows: write.rows.map(packRow) })
+const packed = ({ change, fence, rows }: Write): Write => ({ fence, rows: rows.map(packRow), change })
 
 const textBytes = ({ rows }: Write): number => rows.reduce((sum, { entry }) => sum + (entry?.length ?? 0), 0)
 

@@ -86,8 +86,10 @@ export const changes = (before: unknown, after: unknown): Fields | undefined => 
   if (before === after) return undefined
   const old = Object(before) as Fields
   const now = { ...(after as Fields) }
-  const changed = Reflect.ownKeys(now).filter((key) => !Object.hasOwn(old, key) || !Object.is(old[key], now[key]))
-  return changed.length === 0 ? undefined : Object.fromEntries(changed.map((key) => [key, now[key]]))
+  const keys = Reflect.ownKeys(now)
+  const changed = keys.filter((key) => !Object.hasOwn(old, key) || !Object.is(old[key], now[key]))
+  if (changed.length === 0) return undefined
+  return changed.length === keys.length ? now : Object.fromEntries(changed.map((key) => [key, now[key]]))
 }
 
 /** The payload `after`, with each of `keys` as it was in `before`: absent, or with its old value. */
