@@ -4,6 +4,7 @@ import { planOf } from "../workflow/front.ts"
 import { DefinitionRefused, type StoreError } from "./errors.ts"
 import { masksText } from "./history/masks.ts"
 import { decodeOutline } from "./journal/outline.ts"
+import { storedDefinition } from "./journal/storedRun.ts"
 import { digestOfText } from "./keys.ts"
 import { changed, type Definition, definitionOf } from "./replay/definition.ts"
 import type { Guard } from "./store/failures.ts"
@@ -124,7 +125,7 @@ export const openRegistry: (
     signalsOf: (digest) => {
       const known = definitions.get(digest)
       if (known !== undefined) return Effect.succeed(known.signals)
-      return Effect.map(guard(store.findDefinition(digest)), (row) => JSON.parse(row!.signals) as Array<string>)
+      return Effect.map(storedDefinition(store, guard, digest), (row) => JSON.parse(row.signals) as Array<string>)
     }
   } satisfies Registry
 })

@@ -1,6 +1,6 @@
 /** Permits beyond a run's end, and runs that wait for each other. */
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Latch, Option, Schedule, Schema } from "effect"
+import { Effect, Latch, Option, Schedule, Schema, Stream } from "effect"
 import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { circlesIn } from "../../src/durable/runner/waitGraph.ts"
@@ -167,6 +167,23 @@ describe.concurrent.each(kinds)("a circle on $name", (kind) => {
       yield* isInCircle(stuck)
       const { children, circle } = yield* found(stuck)
       expect([circle, yield* circleOf(patient)]).toEqual([[stuck, ...children!], undefined])
+    })
+  })
+
+  it("is told to a watch that began before it was found", async ({ expect }) => {
+    const db = await kind.create()
+    const mayAsk = Latch.makeUnsafe()
+    const job = jobs({ limit: 1 }, mayAsk)
+    await withClient(db, function* () {
+      yield* startRunner(db, { workflows: [job] })
+      const id = yield* Durable.start(job, { name: "a", needs: "b" })
+      const [told] = yield* Durable.watch(id).pipe(
+        Stream.tap(() => mayAsk.open),
+        Stream.filter(({ circle }) => circle !== undefined),
+        Stream.take(1),
+        Stream.runCollect
+      )
+      expect(told!.circle).toContain(id)
     })
   })
 

@@ -261,6 +261,21 @@ describe("values", () => {
 })
 
 describe.each(kinds)("on $name", (kind) => {
+  it("says so if a restore has lost the definition of a run, and reads it once a runner has stored that again", async () => {
+    const db = await kind.create()
+    const workflow = Workflow.make("Order").step("ship", () => Effect.fail("down"))
+    const failed = Effect.tap(Durable.start(workflow, undefined), (id) => reaches(id, "failed"))
+    const id = await runWith(runnerOn(db, { workflows: [workflow] }), failed)
+    await Effect.runPromise(kind.query(db, "DELETE FROM switchyard_definitions"))
+    for (const call of [Durable.history(id), Durable.preview(id, "retry"), Durable.retry(id)]) {
+      const error = await runWith(clientOn(db), Effect.flip<unknown, unknown, Durable.Durable>(call))
+      expect(error).toMatchObject({ _tag: "StoreError", message: expect.stringContaining("lacks the definition") })
+    }
+    expect(statuses(await runWith(runnerOn(db, { workflows: [workflow] }), Durable.history(id)))).toEqual([
+      "ship failed"
+    ])
+  })
+
   const scene = async (workflows: Array<any>, test: (db: string) => Generator<any, void, any>) => {
     const db = await kind.create()
     return runWith(runnerOn(db, { workflows }), Effect.gen(() => test(db)) as never)

@@ -7,6 +7,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node"
 const longest = [
   "package",
   "examples/billing",
+  "durable/faults",
   "cli/run",
   "durable/refusals",
   "inspector/page",
@@ -24,7 +25,6 @@ const longest = [
   "durable/deployment",
   "base/everywhere",
   "docs",
-  "durable/faults",
   "durable/model",
   "workflow/mistakes",
   "durable/stepTransactions",

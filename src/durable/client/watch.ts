@@ -7,6 +7,7 @@ import * as Stream from "effect/Stream"
 import type { Target } from "../../workflow/front.ts"
 import { RunNotFound, StoreError } from "../errors.ts"
 import { machineClock, makeWarner, pauseAfter } from "../runner/retrying.ts"
+import type { CircleColumns } from "../store/circleQueries.ts"
 import { queuedFor, type RunRow } from "../store/rows.ts"
 import { type ClientParts, getRow, type Stored } from "./parts.ts"
 import type { Run } from "./runView.ts"
@@ -32,14 +33,15 @@ export const makeWatch = (parts: ClientParts, view: (row: RunRow) => Stored<Run>
   const { clock, guard, store } = parts
 
   const look = Effect.fnUntraced(function* (id: string, before: Seen | undefined) {
-    const row = yield* guard(store.row(id))
+    const row: (RunRow & CircleColumns) | undefined = yield* guard(store.row(id))
     if (row === undefined) return yield* new RunNotFound({ run: id })
     // Only an owner writes to a journal, and taking a run raises its epoch.
     const isAtRest = row.owner === null && before?.row.owner === null && before.row.epoch === row.epoch
     const progress = isAtRest ? before.progress : yield* guard(store.progress(row.seq))
     const queued = queuedFor(row, clock.currentTimeMillisUnsafe())
     const isUntaken = row.state === "running" && row.owner === null
-    const stamp = JSON.stringify([row.state, row.ended_at, row.waiting_for, row.hold, queued, isUntaken, progress])
+    const { circle, ended_at, hold, state, waiting_for } = row
+    const stamp = JSON.stringify([state, ended_at, waiting_for, hold, circle, queued, isUntaken, progress])
     const seen: Seen = { row, progress, stamp }
     return { seen, run: stamp === before?.stamp ? undefined : yield* view(row) }
   })

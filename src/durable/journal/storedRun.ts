@@ -1,6 +1,7 @@
 /** Reading a run from the store, for whoever is not its runner. */
 import * as Effect from "effect/Effect"
-import type { StoreError } from "../errors.ts"
+import { StoreError } from "../errors.ts"
+import type { DefinitionRow } from "../store/definitionQueries.ts"
 import type { Guard } from "../store/failures.ts"
 import type { JournalRow, RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
@@ -65,12 +66,26 @@ export interface RunReader {
   readonly outlinesOf: (workflow: string) => Effect.Effect<ReadonlyArray<Outline>, StoreError>
 }
 
+/** The row of a definition that some run began under. A restore can lose that row and keep the run. */
+export const storedDefinition: (
+  store: Store,
+  guard: Guard,
+  digest: string
+) => Effect.Effect<DefinitionRow, StoreError> = Effect.fnUntraced(function* (store, guard, digest) {
+  const row = yield* guard(store.findDefinition(digest))
+  if (row !== undefined) return row
+  const message =
+    `The database lacks the definition ${digest}, under which a run began, as it may after a restore. ` +
+    "A runner that has that workflow stores it again: start one, and try again"
+  return yield* new StoreError({ reason: "Unavailable", message })
+})
+
 /** Makes a reader. An outline never changes, so it reads each only once. */
 export const makeRunReader = (store: Store, guard: Guard): RunReader => {
   const outlines = new Map<string, Outline>()
   const outlineOf = Effect.fnUntraced(function* (digest: string) {
     if (!outlines.has(digest))
-      outlines.set(digest, decodeOutline((yield* guard(store.findDefinition(digest)))!.outline))
+      outlines.set(digest, decodeOutline((yield* storedDefinition(store, guard, digest)).outline))
     return outlines.get(digest)!
   })
 
