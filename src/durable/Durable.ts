@@ -34,8 +34,10 @@ import { type Action, actions } from "./repair/refusals.ts"
 import { makeSchedule } from "./schedule.ts"
 import type { Schedule, Timing } from "./scheduleTypes.ts"
 import { definitionFor } from "./registry.ts"
+import { decodeInputs, inputQuery } from "./rehearsal/inputs.ts"
 import type { Run } from "./client/runView.ts"
 import { type Durable, Service } from "./service.ts"
+import type { Selection } from "./store/runQueries.ts"
 
 export type { Target } from "../workflow/front.ts"
 export type { Wait } from "./journal/wait.ts"
@@ -163,25 +165,50 @@ const listOptionNames = [
   "after"
 ]
 
-const timeOf = (option: string, time: unknown): number | undefined => {
+const timeOf = (what: string, time: unknown): number | undefined => {
   const millis = time === undefined ? undefined : millisOf(time)
-  if (Number.isNaN(millis)) throw new RangeError(`Durable.list: ${option} must be a valid Date or a DateTime`)
+  if (Number.isNaN(millis)) throw new RangeError(`${what} must be a valid Date or a DateTime`)
   return millis
+}
+
+const selectionOf = (what: string, options: ListOptions, defaultLimit: number): Selection => {
+  const { status, ...rest } = options
+  checkStatus(what, status, ["running", "waiting", ...endings])
+  const limit = options.limit === undefined ? defaultLimit : wholeNumber(`${what}: limit`, options.limit)
+  if (options.version !== undefined) wholeNumber(`${what}: version`, options.version, 0)
+  const key = options.key === undefined ? undefined : String(options.key)
+  const [from, to] = [timeOf(`${what}: from`, options.from), timeOf(`${what}: to`, options.to)]
+  if (Object.values(options.tags ?? {}).some((value) => typeof value !== "string")) {
+    throw new RangeError(`${what}: tags must hold texts, as in { customer: "c-17" }`)
+  }
+  return { ...rest, state: status, key, from, to, limit }
 }
 
 /** Lists runs, newest first. */
 export const list = (options: ListOptions = {}): Effect.Effect<ReadonlyArray<Run>, StoreError, Durable> => {
   knownOptions("Durable.list", options, listOptionNames)
-  const { status, ...rest } = options
-  checkStatus("Durable.list", status, ["running", "waiting", ...endings])
-  const limit = wholeNumber("Durable.list: limit", options.limit ?? 100)
-  if (options.version !== undefined) wholeNumber("Durable.list: version", options.version, 0)
-  const key = options.key === undefined ? undefined : String(options.key)
-  const [from, to] = [timeOf("from", options.from), timeOf("to", options.to)]
-  if (Object.values(options.tags ?? {}).some((value) => typeof value !== "string")) {
-    throw new RangeError(`Durable.list: tags must hold texts, as in { customer: "c-17" }`)
-  }
-  return Service.use((client) => client.list({ ...rest, state: status, key, from, to, limit }))
+  const selection = selectionOf("Durable.list", options, 100)
+  return Service.use((client) => client.list(selection))
+}
+
+/**
+ * The payload that the step or block at `path` was first given in each stored run, newest run first. The runs are
+ * rehearsed, so no step is called and nothing is written. Without a `limit` it reads every run that passes the filter.
+ *
+ * A run that never came to `path` gives nothing, and one that cannot be rehearsed is warned of. A payload that does not
+ * fit the Schema's type fails the stream.
+ */
+export const inputs = <S extends Schema.Top>(
+  workflow: Runnable<never, unknown, unknown, unknown>,
+  path: string,
+  schema: S,
+  filter: Omit<ListOptions, "workflow"> = {}
+): Stream.Stream<S["Type"], StoreError | Schema.SchemaError, Durable> => {
+  const what = "Durable.inputs"
+  const filterNames = listOptionNames.filter((name) => name !== "workflow")
+  knownOptions(what, filter, filterNames)
+  const query = inputQuery(what, definitionFor(what, workflow), path, selectionOf(what, filter, Infinity))
+  return decodeInputs(Stream.unwrap(Service.useSync((client) => client.inputs(query))), query, schema)
 }
 
 /** The options of `history`. */

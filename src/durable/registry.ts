@@ -66,8 +66,8 @@ export interface Registry {
   readonly signalsOf: (digest: string) => Effect.Effect<ReadonlyArray<string>, StoreError>
 }
 
-// A run names the outline that it began under by this.
-const digestOf = ({ name, outline, version }: Definition): Effect.Effect<string> =>
+/** What a run names the outline that it began under by. */
+export const digestOf = ({ name, outline, version }: Definition): Effect.Effect<string> =>
   digestOfText(JSON.stringify([name, version, outline.stored]))
 
 // Such a run would say nothing until it is next due, which may be months after its version was dropped.

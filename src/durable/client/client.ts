@@ -1,5 +1,6 @@
 /** What any process can do with stored runs, whether or not it executes them. */
 import * as Effect from "effect/Effect"
+import type * as Stream from "effect/Stream"
 import type { Task } from "../../base/task.ts"
 import type { Report } from "../../report/reportValue.ts"
 import type { Target } from "../../workflow/front.ts"
@@ -15,9 +16,10 @@ import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
-import { RunNotFound } from "../errors.ts"
+import { RunNotFound, type StoreError } from "../errors.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
+import { type Input, type InputQuery, inputsOf } from "../rehearsal/inputs.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import { type Run, runOf } from "./runView.ts"
 import { summaryOf } from "../replay/summary.ts"
@@ -38,6 +40,7 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly status: (run: Target) => Stored<Run["status"] | undefined>
   readonly list: (selection: Selection) => Stored<Array<Run>>
   readonly history: (run: Target, hasValues: boolean) => Stored<Report, RunNotFound>
+  readonly inputs: (query: InputQuery) => Stream.Stream<Input, StoreError>
   readonly watch: Watch
   readonly progress: FollowProgress
   /** The stored runs in figures, with at most `mostEnded` counted for each workflow and ended state. */
@@ -116,6 +119,7 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     status: (run) => Effect.map(findRow(parts, run), (row) => row?.state),
     list,
     history,
+    inputs: (query) => inputsOf(parts, query),
     progress: makeProgress(parts),
     watch: makeWatch(parts, view),
     overview: (mostEnded) => Effect.suspend(() => guard(store.overview(now(), mostEnded))),

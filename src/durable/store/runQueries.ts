@@ -34,6 +34,8 @@ export interface RunQueries {
   readonly findAll: (ids: ReadonlyArray<string>) => Query<ReadonlyArray<RunRow>>
   /** Newest first. */
   readonly list: (selection: Selection) => Query<ReadonlyArray<RunRow>>
+  /** `list` for many runs at once: only what names each, and its place in the order. */
+  readonly listIds: (selection: Selection) => Query<ReadonlyArray<Pick<RunRow, "id" | "started_at">>>
 }
 
 /** A row as the driver gives it. PostgreSQL's `seq` comes as a `bigint`. */
@@ -134,12 +136,18 @@ export const runQueries = ({ read, sql, table }: Database): RunQueries => {
     return settled === false ? pageOfUnsettled(selection) : pageByState(selection)
   }
 
-  const list: RunQueries["list"] = (selection) => {
+  const listed = (selection: Selection): Fragment => {
     const { key, parent, workflow } = selection
     const tagTexts = Object.entries(selection.tags ?? {}).flat()
-    if (hasNul(workflow, key, parent, ...tagTexts)) return Effect.succeed([])
-    return select(sql`WHERE seq IN (${pageOf(selection)}) ORDER BY started_at DESC, id DESC`)
+    if (hasNul(workflow, key, parent, ...tagTexts)) return sql`WHERE 1 = 0`
+    return sql`WHERE seq IN (${pageOf(selection)}) ORDER BY started_at DESC, id DESC`
   }
 
-  return { find, findAll: (ids) => select(sql`WHERE ${sql.in("id", ids)}`), list }
+  return {
+    find,
+    findAll: (ids) => select(sql`WHERE ${sql.in("id", ids)}`),
+    list: (selection) => select(listed(selection)),
+    listIds: (selection) =>
+      Effect.map(read([sql<RunRow>`SELECT id, started_at FROM ${runs} ${listed(selection)}`]), ([rows]) => rows)
+  }
 }
