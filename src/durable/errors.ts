@@ -7,9 +7,9 @@ import { describeTarget, type Target } from "../workflow/front.ts"
 export class StoreError extends ownError(Data.TaggedError("StoreError"))<{
   /**
    * `Locked`: another process runs work on the SQLite file, or the caller's own transaction is in the way.
-   * `NewerFormat`: a later release wrote it.
+   * `NewerFormat`: a later release wrote it. `Encryption`: a key is wrong or missing, or a value was altered.
    */
-  readonly reason: "Unavailable" | "Missing" | "Locked" | "NewerFormat"
+  readonly reason: "Unavailable" | "Missing" | "Locked" | "NewerFormat" | "Encryption"
   readonly message: string
 }> {}
 

@@ -13,19 +13,25 @@ const holdsIdempotencyKey = (key: string): boolean => key.length <= 100_000 && /
 
 const idBytes = 16
 
-/** Random bytes for the next ids. Asking the system for each id's would take longer than storing its run. */
+/** Random bytes for the next ids and nonces. Asking the system for each id's would take longer than storing its run. */
 const entropy = Buffer.alloc(256 * idBytes)
 let used = entropy.length
 
-/** The id for a new run: 128 random bits, in hexadecimal. */
-export const newRunId = (): string => {
-  if (used === entropy.length) {
+/** Takes some of those bytes, and gives where they begin. */
+const take = (count: number): number => {
+  if (used + count > entropy.length) {
     randomFillSync(entropy)
     used = 0
   }
-  used += idBytes
-  return entropy.toString("hex", used - idBytes, used)
+  used += count
+  return used - count
 }
+
+/** The id for a new run: 128 random bits, in hexadecimal. */
+export const newRunId = (): string => entropy.toString("hex", take(idBytes), used)
+
+/** A few random bytes. They are overwritten later, so use them at once. */
+export const randomBytes = (count: number): Buffer => entropy.subarray(take(count), used)
 
 /** The first 128 bits of a text's SHA-256, in hexadecimal. */
 export const digestOfText = (text: string): Effect.Effect<string> =>

@@ -1,13 +1,16 @@
 /** The options that every durable Layer takes. */
 import { wholeNumber } from "../base/settings.ts"
+import { type Encryption, type Keyring, keyringOf } from "./encryption/keyring.ts"
 import type { Schedule } from "./scheduleTypes.ts"
 
-/** How much may be stored, in bytes of JSON. Give every Layer on one database the same. */
+/** How values are stored. Sizes are in bytes of JSON. Give every Layer on one database the same. */
 export interface SizeOptions {
   /** For one request, patch, signal or result. Default 64 MiB, and at most 200 MiB. */
   readonly maxValueBytes?: number | undefined
   /** For all that one run stores. Default 256 MiB, or four values if that is more. */
   readonly maxRunBytes?: number | undefined
+  /** Encrypts every value that is stored from now on. Once a Layer has named a current key, none writes without one. */
+  readonly encryption?: Encryption | undefined
 }
 
 /** The options of a Layer that executes runs. */
@@ -23,7 +26,7 @@ export interface RunnerOptions<W, S = Schedule<W>> extends SizeOptions {
 }
 
 /** The names of `SizeOptions`. */
-export const sizeOptionNames: ReadonlyArray<string> = ["maxValueBytes", "maxRunBytes"]
+export const sizeOptionNames: ReadonlyArray<string> = ["maxValueBytes", "maxRunBytes", "encryption"]
 
 /** The names of `RunnerOptions`. */
 export const runnerOptionNames: ReadonlyArray<string> = [
@@ -40,6 +43,7 @@ export interface Limits {
   readonly maxRunBytes: number
   readonly maxActiveRuns: number
   readonly maxRecoveries: number
+  readonly keyring: Keyring
 }
 
 const mebibyte = 1 << 20
@@ -58,6 +62,7 @@ export const limitsOf = (what: string, options: Omit<RunnerOptions<unknown>, "wo
     maxValueBytes,
     maxRunBytes: wholeNumber(`${what}: maxRunBytes`, runBytes, 1024),
     maxActiveRuns: wholeNumber(`${what}: maxActiveRuns`, options.maxActiveRuns ?? 1000),
-    maxRecoveries: wholeNumber(`${what}: maxRecoveries`, options.maxRecoveries ?? 3)
+    maxRecoveries: wholeNumber(`${what}: maxRecoveries`, options.maxRecoveries ?? 3),
+    keyring: keyringOf(what, options.encryption)
   }
 }
