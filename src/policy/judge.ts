@@ -18,7 +18,6 @@ import {
   runPlan,
   type Seam,
   slotsOf,
-  type StepNode,
   toArray
 } from "../workflow/front.ts"
 import { stepNode } from "../workflow/policyFront.ts"
@@ -77,21 +76,21 @@ const rejected = ({ gate, reasons }: Rejection, rulings: ReadonlyArray<Ruling>):
 const listOf = <A>(items: ReadonlyArray<A>): Plan["steps"] & Plan["guards"] =>
   items.reduce((list, item) => append(list, item as never), none) as never
 
-/** A plan cut down to its gates, and to the tables that come before any other step. */
+/** A plan cut down to its gates, and to the tables and required policies that come before any other step. */
 export const askedOf = (plan: Plan): Plan => {
   const { place } = rootSlot(plan)
   const nodes: ReadonlyArray<Node> = plan.init ? [] : [...toArray(plan.steps), ...toArray(plan.outputs)]
-  const end = nodes.findIndex((node) => tableAt({ place: placeOf(place, node) }) === undefined)
-  // Their options are left out: a fallback is a processor, and a retry would give the same answer.
-  const tables = (end < 0 ? nodes : nodes.slice(0, end)).map((node) =>
-    stepNode(node.name, (node as StepNode).code, undefined, {})
+  const end = nodes.findIndex((node) => node._tag !== "Require" && !tableAt({ place: placeOf(place, node) }))
+  // A table's options are left out: a fallback is a processor, and a retry would give the same answer.
+  const asked = (end < 0 ? nodes : nodes.slice(0, end)).map((node) =>
+    node._tag === "Step" ? stepNode(node.name, node.code, undefined, {}) : node
   )
   return {
     ...plan,
     validations: none,
     guards: listOf(toArray(plan.guards).filter(({ policy }) => policy !== undefined)),
     init: undefined,
-    steps: listOf(tables),
+    steps: listOf(asked),
     outputs: none,
     returning: undefined,
     finalizers: none,

@@ -12,8 +12,8 @@ export interface FoundGap extends Patch {
 }
 
 /** The rows that meet a region in every column but this one. */
-const rowsAlong = (rows: ReadonlyArray<Row>, region: Region, column: number): Array<Row> =>
-  rows.filter((row) => row.region.every((atoms, other) => other === column || meet(atoms, region[other]!)))
+const rowsAlong = ({ index, rows, space }: Table, region: Region, column: number): Array<Row> =>
+  index.meeting(region.with(column, space.whole[column]!), rows.length).map((position) => rows[position]!)
 
 // Two holes in a range of numbers are two gaps, since each needs a row of its own.
 const nextTo = ({ all, field, missing }: Axis, free: Atoms, own: Atoms): Atoms => {
@@ -29,12 +29,13 @@ const nextTo = ({ all, field, missing }: Axis, free: Atoms, own: Atoms): Atoms =
   return unionOf(runs.filter((run) => meet(run, own)))
 }
 
-const grow = ({ rows, space }: Table, seed: Region, budget: Budget): Region => {
+const grow = (table: Table, seed: Region, budget: Budget): Region => {
+  const { rows, space } = table
   let region = seed
   const widened = (column: number): Atoms => {
-    budget.left -= 2 * rows.length
+    budget.left -= rows.length >> 1
     const axis = space.axes[column]!
-    const taken = unionOf(rowsAlong(rows, region, column).flatMap((row) => runsOf(row.region[column]!)))
+    const taken = unionOf(rowsAlong(table, region, column).flatMap((row) => runsOf(row.region[column]!)))
     return nextTo(axis, complementOf(taken, axis.all[1]!), region[column]!)
   }
   // A column that can be left out of the gap's description goes first.
@@ -49,10 +50,11 @@ const grow = ({ rows, space }: Table, seed: Region, budget: Budget): Region => {
 }
 
 /** The rows that border on a gap, which are the likeliest to need mending. */
-export const rowsBeside = ({ rows, space }: Table, { region }: FoundGap): Array<Row> => {
+export const rowsBeside = (table: Table, { region }: FoundGap): Array<Row> => {
+  const { space } = table
   const beside = region.flatMap((atoms, column) => {
     if (includes(atoms, space.whole[column]!)) return []
-    const along = rowsAlong(rows, region, column)
+    const along = rowsAlong(table, region, column)
     if (space.axes[column]!.field.domain._tag !== "Ordered") return along.map((row) => ({ row, touches: false }))
     const wider = unionOf(runsOf(atoms).map(([from, to]) => [from - 1, to + 1]))
     return along.map((row) => ({ row, touches: meet(row.region[column]!, wider) }))
