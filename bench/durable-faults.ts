@@ -19,23 +19,27 @@ const days = async (kind: Kind): Promise<void> => {
   }
 }
 
-// With every epoch the same, each write passes the check of its epoch. SQLite has one runner, and so no need of that.
+// A run loses its last entry whenever it is taken from a dead runner, so that step takes effect twice.
 const planted = async ({ empty, query, server }: Kind): Promise<void> => {
   if (server === undefined) return
   const db = await empty()
   await Effect.runPromise(Effect.provide(Effect.void, runnerOn(db, { workflows: [] })))
   await query(
     db,
-    `CREATE FUNCTION keep_epoch() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.epoch := 0; RETURN NEW; END';
-    CREATE TRIGGER keep_epoch BEFORE UPDATE ON switchyard_runs FOR EACH ROW EXECUTE FUNCTION keep_epoch()`
+    `CREATE FUNCTION forget() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN
+      DELETE FROM switchyard_journal WHERE run = NEW.seq AND n > 0
+      AND n = (SELECT max(n) FROM switchyard_journal WHERE run = NEW.seq AND entry IS NOT NULL);
+      RETURN NULL; END';
+    CREATE TRIGGER forget AFTER UPDATE ON switchyard_runs FOR EACH ROW WHEN (NEW.recoveries > OLD.recoveries)
+    EXECUTE FUNCTION forget()`
   )
   const found = await playBadDay(transfers, { db, seed: firstSeed, blows: 8 }).then(
     () => undefined,
     (error: Error) => error
   )
   if (found?.name !== "AssertionError")
-    throw new Error("The fault test did not notice a store with no fencing", { cause: found })
-  console.log(`\nWith no fencing, the test fails as it should\n  ${found.message.split("\n")[0]}`)
+    throw new Error("The fault test did not notice a store that forgets entries", { cause: found })
+  console.log(`\nWith a store that forgets entries, the test fails as it should\n  ${found.message.split("\n")[0]}`)
 }
 
 await runParts({ days, planted })
