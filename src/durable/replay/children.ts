@@ -94,7 +94,7 @@ const awaitEnding = Effect.fnUntraced(function* (session: Session, started: Star
     const hasNews = journal.timesEnded(id) > timesRead || (isStopped(stops) && !isStopSent)
     if (session.isPaused)
       return yield* wait && session.left.awaited.has(wait) && !hasNews ? stopped : session.setAside()
-    const told = session.next("child", id)
+    const told = session.nextEndOf(id)
     if (!isOwn || journal.timesEnded(id) > timesRead) {
       timesRead = journal.timesEnded(id)
       const ending = yield* session.whileWorking(children.ending(id))

@@ -23,6 +23,7 @@ import { encodeEntry, type Entry, type Named, type Result } from "../journal/row
 import type { RunJournal } from "../journal/runJournal.ts"
 import { never, type Wait } from "../journal/wait.ts"
 import type { Children } from "./childHost.ts"
+import { SignalWaiters } from "./signalWaiters.ts"
 import type { Talk } from "./talkHost.ts"
 
 /** Makes the text to store in place of an entry that the database will not take, given why. */
@@ -93,6 +94,7 @@ export class Session {
   readonly inDoubt: boolean
   readonly cancelled: Latch.Latch = Latch.makeUnsafe()
   readonly waits = new Set<Wait>()
+  readonly signalWaiters: SignalWaiters = new SignalWaiters()
   /** Opens whenever the pass may have become idle, has stopped being so, or is over. Whoever waits for it closes it. */
   readonly activity: Latch.Latch = Latch.makeUnsafe()
   readonly paused: Latch.Latch = Latch.makeUnsafe()
@@ -101,8 +103,8 @@ export class Session {
 
   private stage: Stage = { _tag: "Going" }
   private readonly fibers = new Set<Fiber.Fiber<unknown, unknown>>()
-  /** Each signal and each child has a latch of its own, so that an event wakes only what waits for it. */
-  private readonly news = { signal: new Map<string, Latch.Latch>(), child: new Map<string, Latch.Latch>() }
+  /** Each child has a latch of its own, so that an event wakes only what waits for it. */
+  private readonly childEnds = new Map<string, Latch.Latch>()
   private working = 0
   /** What a table has decided in each call whose entry is still to be made. */
   private rulings: WeakMap<Place, TableDecision> | undefined
@@ -200,23 +202,22 @@ export class Session {
     this.leaveWork()
     for (const event of events) {
       if (asksToStop(event)) this.cancelled.openUnsafe()
-      else if (event._tag === "Signal") this.tell("signal", event.signal)
-      else if (event._tag === "ChildrenEnded") for (const child of event.children) this.tell("child", child)
+      else if (event._tag === "Signal") this.signalWaiters.wakeOne(event)
+      else if (event._tag === "ChildrenEnded") for (const child of event.children) this.noteEndOf(child)
     }
     // The run's row now says that it is running, which has to be put right if none of this is awaited.
     this.markActive()
   }
 
-  /** Opens at the next signal with this name, or when the child with this id next reports its end. */
-  next(kind: "signal" | "child", name: string): Latch.Latch {
-    const latches = this.news[kind]
-    if (!latches.has(name)) latches.set(name, Latch.makeUnsafe())
-    return latches.get(name)!
+  /** Opens when the child with this id next reports its end. */
+  nextEndOf(child: string): Latch.Latch {
+    if (!this.childEnds.has(child)) this.childEnds.set(child, Latch.makeUnsafe())
+    return this.childEnds.get(child)!
   }
 
-  private tell(kind: "signal" | "child", name: string): void {
-    const latch = this.news[kind].get(name)
-    this.news[kind].delete(name)
+  private noteEndOf(child: string): void {
+    const latch = this.childEnds.get(child)
+    this.childEnds.delete(child)
     latch?.openUnsafe()
   }
 

@@ -42,6 +42,12 @@ export class SignalQueues {
     return undefined
   }
 
+  /** The oldest signal of each of these names that has any. */
+  firstOfEach(names: ReadonlyArray<string>): ReadonlyArray<Queued> {
+    this.queueNewEvents()
+    return names.flatMap((name) => this.oldest(name, Infinity) ?? [])
+  }
+
   /** Takes the oldest signal that has one of these names and was sent by `until`. */
   take(names: ReadonlyArray<string>, until: number): Queued | undefined {
     this.queueNewEvents()

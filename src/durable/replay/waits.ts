@@ -1,6 +1,7 @@
 /** Sleeps and waits for signals. How each one ended is journaled, since a replay would find its time long past. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type * as Latch from "effect/Latch"
 import type { Task } from "../../base/task.ts"
 import { type Journal, keyOf, logFailure, pathOf, type Place, signalsOf, type WaitNode } from "../../workflow/front.ts"
 import { signalUse } from "../journal/outline.ts"
@@ -14,11 +15,18 @@ import type { PassState } from "./passState.ts"
 import { readMark } from "./results.ts"
 import { atEndOfJournal } from "./session.ts"
 import { SignalQueues } from "./signalQueues.ts"
+import type { SignalWaiter } from "./signalWaiters.ts"
 import { isStopped, Stops } from "./stop.ts"
 import { questionIn } from "./tell.ts"
 
 /** What one line waits for: at least one thing, and all with the same deadline. */
 type Waits = ReadonlyArray<Wait>
+
+/** How a wait takes a signal, and the latch that says there may be one. */
+interface Taking {
+  readonly take: Task<Result | undefined>
+  readonly woken: Latch.Latch
+}
 
 const timeIsUp: Result = { _tag: "Succeeded" }
 
@@ -33,20 +41,17 @@ export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<
   const { journal, readEvents, stopsAtEnd, talk } = session.host
   let queues: SignalQueues | undefined
 
-  const awaitEnding = Effect.fnUntraced(function* (waits: Waits, atDeadline: Result, take?: Task<Result | undefined>) {
+  const awaitEnding = Effect.fnUntraced(function* (waits: Waits, atDeadline: Result, taking?: Taking) {
     const wait = waits[0]!
     const stops = yield* Stops
-    let hasAllEvents = take === undefined
-    for (let wakers = stops; ;) {
+    const wakers = taking ? [...stops, taking.woken] : stops
+    for (let hasAllEvents = taking === undefined; ;) {
       // A wait that was woken just before the pause still has something to look at.
       const isAsleep = session.left.awaited.has(wait) && !isStopped(wakers)
       if (session.isPaused) return yield* isAsleep ? stopped : session.setAside()
       if (isStopped(stops)) return { _tag: "Failed", cause: interrupted } satisfies Result
-      wakers = [
-        ...stops,
-        ...waits.flatMap(({ signal }) => (signal === undefined ? [] : session.next("signal", signal)))
-      ]
-      const taken = take && (yield* session.whileWorking(take))
+      taking?.woken.closeUnsafe()
+      const taken = taking && (yield* session.whileWorking(taking.take))
       if (taken) return taken
       if (session.now() < wait.until) yield* session.block(waits, wakers)
       else if (hasAllEvents) return atDeadline
@@ -105,6 +110,14 @@ export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<
     return undefined
   })
 
+  // A wait may have been woken for a signal that it has not taken, which then goes to the next.
+  const leave = (waiter: SignalWaiter): undefined => {
+    session.signalWaiters.leave(waiter)
+    if (session.isPaused) return
+    queues ??= new SignalQueues(journal)
+    for (const queued of queues.firstOfEach(waiter.names)) session.signalWaiters.wakeOne(queued)
+  }
+
   const receive: Journal["receive"] = (place, node, limit) => {
     let isNew = false
     const tried = waited(namesAt(place), (start) => {
@@ -112,7 +125,12 @@ export const waitsOf = ({ coding, frontier, reader, session }: PassState): Pick<
       const until = typeof limit === "number" ? start + limit : limit.at
       const waits = signalsOf(node).map(({ name }) => ({ path: pathOf(place), signal: name, until }))
       const atDeadline: Result = node.signal ? { _tag: "Missed", signal: node.signal.name } : timeIsUp
-      return awaitEnding(waits, atDeadline, takeSignal(place, node, until))
+      const waiter = session.signalWaiters.join(
+        signalsOf(node).map(({ name }) => name),
+        until
+      )
+      const ending = awaitEnding(waits, atDeadline, { take: takeSignal(place, node, until), woken: waiter.woken })
+      return Effect.onExitPrimitive(ending, () => leave(waiter))
     })
     // The asker may withdraw a question until its row is stored. The wait then goes on.
     const entry: Task<Entry> = Effect.catch(tried, (error) => (error === withdrawn ? entry : Effect.fail(error)))
