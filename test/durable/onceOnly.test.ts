@@ -138,6 +138,24 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
   it("a stop fails a run that is held for other defects", () =>
     expectStop(orderWith(sides("pay", wallet, credit), { onDefect: "hold" }), "ship", "wallet"))
 
+  it("a stop in a child fails a parent that is held for other defects", () => {
+    const provider = makeProvider()
+    const { call, read } = provider
+    const data = { way: "old" }
+    const begun = Workflow.make("Checkout").step("reserve", read("reserve", data), { undo: call("release") })
+    const checkout = sides("pay", wallet, credit)(begun, provider).step("book", call("book"))
+    const order = Workflow.make("Order", { onDefect: "hold" }).child("checkout", checkout, () => undefined)
+    const program = Effect.gen(function* () {
+      provider.fails("book", 1)
+      const id = yield* Effect.tap(Durable.start(order, undefined), settled)
+      data.way = "new"
+      expect(yield* retried(id)).toMatchObject(stoppedFor("wallet"))
+      data.way = "old"
+      expect(yield* retried(id)).toMatchObject({ status: "succeeded" })
+    })
+    return runOn(kind, [order], program)
+  })
+
   it("a retry takes another arm if the work of the old one was undone", () => {
     const undoable: Middle = (b, { pay }) => b.step("wallet", pay("wallet"), { ...once, undo: pay("refund") })
     const order = orderWith(sides("pay", undoable, credit))
@@ -293,6 +311,17 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
         order.fails("book", 1)
         expect(yield* settled(yield* order.start)).toMatchObject(stoppedFor(yield* lastRunOf("Charge")))
         expect(yield* notes).toEqual(["charge", "refund"])
+      })
+    })
+
+    it("fails a run that is held for other defects, so that it can be pruned", () => {
+      const order = orderWith(checkout, { onDefect: "hold" })
+      return order.run(function* () {
+        const id = yield* order.failAt("ship")
+        const charge = yield* lastRunOf("Charge")
+        expect(yield* retried(id)).toMatchObject(stoppedFor(charge))
+        yield* Durable.prune({ run: charge })
+        expect(yield* retried(id)).toMatchObject({ status: "succeeded" })
       })
     })
 

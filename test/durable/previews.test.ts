@@ -233,6 +233,29 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
     })
   })
 
+  it.for(["child", "last attempt"])(
+    "a cancel's preview does not say cancelled if a branch has failed in a %s",
+    (where) => {
+      const { begin, call, fails } = sceneOf()
+      const branches = {
+        ask: (b: any) => b.waitFor("confirm", go, day),
+        pay: (b: any) => b.step("charge", call("charge"))
+      }
+      const both = (b: any) => b.parallel("both", branches)
+      const order =
+        where === "child"
+          ? Workflow.make("Order").child("checkout", both(Workflow.make("Checkout")), nothing)
+          : Workflow.make("Order").group("g", (b) => both(b.step("check", call("check"))), { retry: { attempts: 2 } })
+      return check(order, function* () {
+        fails("check", 1)
+        fails("charge")
+        const id = yield* begin(order, waitsForSignal)
+        const { endsAs = "failed" } = yield* Durable.preview(id, "cancel")
+        expect(yield* Effect.andThen(Durable.cancel(id), settled(id))).toMatchObject({ status: endsAs })
+      })
+    }
+  )
+
   it("a cancel's preview has no undo of a keyed run that was only joined", () => {
     const { begin, call, takeCalls } = sceneOf()
     const pay = Workflow.make("Pay", { key: () => "invoice" })

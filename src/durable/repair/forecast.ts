@@ -20,7 +20,7 @@ export interface Preview {
   readonly underWay: ReadonlyArray<string>
   /** What else may be called if a step fails, such as `charge/#undo`, where there is any. They have no indexes. */
   readonly onFailure?: ReadonlyArray<string>
-  /** How a `cancel` or an `abandon` ends the run, unless one of the undos that follow fails. */
+  /** How a `cancel` or an `abandon` ends the run, unless one of the undos that follow fails. Absent if that is open. */
   readonly endsAs?: "succeeded" | "failed" | "cancelled"
 }
 

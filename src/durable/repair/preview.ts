@@ -47,6 +47,8 @@ interface Shared {
   readonly family: Family
   readonly forecast: Forecast
   childrenLeft: number
+  /** Whether a failure that came before a stop may decide how the run ends, in a way that no rehearsal can tell. */
+  isEndingOpen: boolean
   /** A read that failed. The interpreter would take it for the failure of a step. */
   problem: StoreError | undefined
 }
@@ -265,6 +267,9 @@ class Previewing {
     return Effect.map(rehearsed, ({ ending }) => {
       const cutOff = isStop(action) ? journal.rows.slice(known).filter(wasCutOff) : []
       for (const { name } of cutOff) shared.forecast.underWay.add(prefix + pathIn(name.key))
+      // The skeleton does not know whether a block has attempts left, nor what a parent makes of its child's error.
+      const hasGuessed = journal.rows.slice(known).some(({ name }) => name._tag === "RetryDelay")
+      if (hasGuessed || (prefix !== "" && ending?.state === "failed")) shared.isEndingOpen = true
       return ending?.state
     })
   }
@@ -282,12 +287,14 @@ export const previewOf: (
     family,
     forecast: new Forecast(reader),
     childrenLeft: mostChildren,
+    isEndingOpen: false,
     problem: undefined
   }
   const ending = yield* new Previewing(shared, run, action, "", true).rehearse()
   if (shared.problem !== undefined) return yield* shared.problem
   const preview = shared.forecast.finish(!isStop(action) && action !== "retryUndo")
-  const endsAs = run.row.ended_at === null ? ending : run.row.state
+  const foreseen = shared.isEndingOpen ? undefined : ending
+  const endsAs = run.row.ended_at === null ? foreseen : run.row.state
   return isStop(action) && endsAs !== undefined
     ? { ...preview, endsAs: endsAs as NonNullable<Preview["endsAs"]> }
     : preview

@@ -28,7 +28,7 @@ import { mayKeep } from "./lastStep.ts"
 import type { PassState } from "./passState.ts"
 import { encodeCall, policyVersionAt, refuseCall } from "./results.ts"
 import { byteLength, sizeProblem } from "./sizes.ts"
-import { WorkStands } from "./standing.ts"
+import { isStop, WorkStands } from "./standing.ts"
 
 /** A call, and the name of its row. */
 export interface NamedCall extends Named<CallName> {
@@ -94,14 +94,16 @@ const resultOf = (
   { coding, defects }: PassState,
   { call, name }: NamedCall,
   outcome: Outcome,
-  given: unknown
+  exit: Exit.Exit<unknown, unknown>
 ): Result => {
   if (outcome._tag === "Succeeded") {
+    const given = Exit.isSuccess(exit) ? exit.value : undefined
     if (name.role !== "items") return outcome
     return { ...outcome, digests: digestsOf(coding.definition.outline.partAt(name.key)!, given as Items) }
   }
   const isDefect = outcome.cause.some((reason) => "die" in reason)
-  return isDefect && defects?.covers(call) ? { _tag: "Held", outcome } : outcome
+  const isBug = isDefect && !(Exit.isFailure(exit) && isStop(Cause.squash(exit.cause)))
+  return isBug && defects?.covers(call) ? { _tag: "Held", outcome } : outcome
 }
 
 /** Stores how a call that began at `start` has ended, and ends as its entry then says. */
@@ -122,7 +124,7 @@ export const endMade = (
   const ruled = session.takeRuling(call.place)
   const textOf = (outcome: Outcome): string =>
     encodeEntry({
-      ...resultOf(state, row, outcome, given),
+      ...resultOf(state, row, outcome, exit),
       start,
       end,
       child,

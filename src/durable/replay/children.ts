@@ -17,7 +17,7 @@ import { definitionOf } from "./definition.ts"
 import { restoreOutcome } from "./outcomes.ts"
 import type { PassState } from "./passState.ts"
 import type { Session } from "./session.ts"
-import { WorkStands } from "./standing.ts"
+import { WorkStands, WorkUndone } from "./standing.ts"
 import { isStopped, Stops } from "./stop.ts"
 
 type Started = Extract<Entry, { readonly _tag: "Started" }>
@@ -37,9 +37,10 @@ const asExit = (error: unknown): Exit.Exit<never, unknown> =>
 
 // To take its old result would let the parent succeed on work that has been taken back.
 const keyOfUndoneChild = (place: Place, id: string): Error =>
-  new Error(
+  new WorkUndone(
     `The key of the child at ${describePlace(place)} names the run ${id}, whose work has been undone. ` +
-      `Prune that run with Durable.prune({ run }), or give the child another key, and retry again`
+      "Prune that run with Durable.prune({ run }), and every other keyed run that was undone, or give the child " +
+      "another key. Then retry again"
   )
 
 // The former child is the step's own, so only what stands in it keeps another from taking its place.

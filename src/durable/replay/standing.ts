@@ -15,6 +15,7 @@ import { digestOf, type Items } from "./items.ts"
 
 /** The defect with which the check stops a run. */
 export class WorkStands extends Error {
+  override readonly name: string = "WorkStands"
   readonly #row: number
 
   constructor(row: Row, message: string) {
@@ -27,6 +28,15 @@ export class WorkStands extends Error {
     return this.#row
   }
 }
+
+/** The defect for a child whose key names a run that has been undone. */
+export class WorkUndone extends Error {
+  override readonly name: string = "WorkUndone"
+}
+
+/** Whether a defect is one of these two, also as a parent reads it from its child's outcome. Neither holds a run. */
+export const isStop = (defect: unknown): boolean =>
+  defect instanceof Error && (defect.name === "WorkStands" || defect.name === "WorkUndone")
 
 /** Work that stands, and the row at which the run comes to it. */
 interface Work {

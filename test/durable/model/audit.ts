@@ -33,7 +33,7 @@ export class Audit {
   readonly events: Array<string> = []
   /** The action whose consequences are still coming. */
   pending: Act | undefined
-  /** Whether a run has failed, or been held, for a key whose run was undone. */
+  /** Whether a run has failed for a key whose run was undone. */
   hasMetSpentKey = false
 
   private readonly books: Books
@@ -91,7 +91,7 @@ export class Audit {
     const { hold, rollbackFailed, status } = books.rootRun
     const remarks = [hold && `held at ${hold.path}`, rollbackFailed && "with a failed undo", stopOf(books.rootRun)]
     this.story.push(`  the root is ${[status, ...remarks].filter(Boolean).join(", ")}`)
-    this.hasMetSpentKey ||= books.stored.some((run) => namesSpentKey(books, run.hold?.message ?? stopOf(run)))
+    this.hasMetSpentKey ||= books.stored.some((run) => namesSpentKey(books, stopOf(run)))
     this.report(checkRollbacks(books))
   }
 }

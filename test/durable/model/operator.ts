@@ -23,12 +23,6 @@ const letRun = Effect.fnUntraced(function* (desk: Desk) {
   desk.audit.conclude()
 })
 
-/** A cancel waits for a step that cannot be interrupted, and for nothing else. */
-const letStop = Effect.fnUntraced(function* (desk: Desk) {
-  while (desk.ledger.hanging > 0) yield* desk.unblock
-  desk.audit.conclude()
-})
-
 const insist = Effect.fnUntraced(function* (desk: Desk, action: Durable.Action, run: Durable.Run) {
   const why = yield* desk.act(action, run)
   if (why !== undefined) desk.audit.report([violation("noEnding", why)])
@@ -40,11 +34,6 @@ const withFailedUndo = ({ books }: Desk): Array<Durable.Run> => {
   const latest = [...new Map(undos.map((undo) => [undo.stepKey, undo])).values()]
   return books.stored.filter(({ id }) => latest.some(({ outcome, run }) => run === id && outcome === "fail"))
 }
-
-const cancel = Effect.fnUntraced(function* (desk: Desk, run: Durable.Run) {
-  yield* insist(desk, "cancel", run)
-  yield* letStop(desk)
-})
 
 /** Retries the root. Once an error has said that a key is spent, all that are spent are pruned first. */
 const retry = Effect.fnUntraced(function* (desk: Desk) {
@@ -60,11 +49,8 @@ const retry = Effect.fnUntraced(function* (desk: Desk) {
 const mend = Effect.fnUntraced(function* (desk: Desk) {
   const { audit, books, ledger } = desk
   const root = books.rootRun
-  const held = books.stored.filter(({ onHold }) => onHold)
-  const resumable = held.find(({ hold }) => !namesSpentKey(books, hold!.message))
-  if (resumable !== undefined) return yield* insist(desk, "resume", resumable)
-  // A key is freed only once its family is settled.
-  if (held.length > 0) return yield* cancel(desk, root.endedAt === undefined ? root : held[0]!)
+  const held = books.stored.find(({ onHold }) => onHold)
+  if (held !== undefined) return yield* insist(desk, "resume", held)
   if (root.endedAt === undefined) {
     if (!desk.isBlocked()) return audit.report([violation("noEnding", "The run waits for nothing that can come")])
     if (ledger.hanging === 0) yield* insist(desk, "signal", root)
@@ -89,7 +75,9 @@ const follow = Effect.fnUntraced(function* (desk: Desk, wish: Wish) {
   if ((wish === "cancel" || wish === "abandon") && books.rootRun.endedAt === undefined) {
     yield* insist(desk, "cancel", books.rootRun)
     if (wish === "abandon" && books.rootRun.endedAt === undefined) yield* abandon(desk)
-    return yield* letStop(desk)
+    // A cancel waits for a step that cannot be interrupted, and for nothing else.
+    while (desk.ledger.hanging > 0) yield* desk.unblock
+    return desk.audit.conclude()
   }
   const child = books.stored.findLast(({ parent, status }) => parent !== undefined && status === "failed")
   if (wish === "retryChild" && child !== undefined && (yield* desk.act("retry", child)) === undefined) return

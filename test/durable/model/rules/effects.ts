@@ -45,7 +45,10 @@ export function* checkSuccess(books: Books, result: Payload): Violations {
     if (!books.isLive(entry) || counted.has(entry) || books.places.isDetached(entry.place)) continue
     const hasEffect = isOnceOnly(entry) || (entry.role === "run" && hasUndo(entry.part!) && !keys.has(entry.key))
     const whole = books.outermost(entry)
-    const isExcused = [entry, whole].some((it) => isOnceOnly(it) && books.isInFailedAttempt(it))
+    const runs = books.lineOf(entry.run).flatMap((run) => books.beginOf(run) ?? [])
+    const isExcused = [entry, ...runs.filter((run) => books.isLive(run))].some(
+      (it) => isOnceOnly(it) && books.isInFailedAttempt(it)
+    )
     if (hasEffect && (!isExcused || (whole === entry && isTransaction(entry) && hasUndo(entry.part!)))) {
       yield violation("wrongEffects", `The run succeeded, and ${describe(entry)} stands off its way`)
     }

@@ -2,7 +2,7 @@
 import type { Durable } from "effect-switchyard/durable"
 import { type Books, hasFailed } from "../books.ts"
 import type { Preview } from "./previews.ts"
-import { checkStop, namesSpentKey, stopOf } from "./stops.ts"
+import { checkStop, stopOf } from "./stops.ts"
 import { violation, type Violations } from "./violation.ts"
 
 /** An action that was accepted. */
@@ -52,7 +52,6 @@ export function* checkEnding(books: Books, { action, from, hadFailure, run: id, 
   }
   const stop = stopOf(run)
   if (stop !== undefined) return yield* checkStop(books, stop, since)
-  if (namesSpentKey(books, run.hold?.message)) return
   const isNewTrouble = run.onHold ? failures.length > 0 : failures.length > 0 || hadFailure
   if ((run.onHold || run.status === "failed" || run.status === "cancelled") && !isNewTrouble) yield missed
 }
