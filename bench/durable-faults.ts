@@ -1,6 +1,7 @@
 /** The fault test of the store at length, and a check that it can fail. `SEED=7` begins at another seed. */
 import { Effect } from "effect"
 import { playBadDay } from "../test/durable/faults/harness.ts"
+import questions from "../test/durable/faults/questions.ts"
 import releases from "../test/durable/faults/releases.ts"
 import renewals from "../test/durable/faults/renewals.ts"
 import transfers from "../test/durable/faults/transfers.ts"
@@ -13,7 +14,7 @@ const days = async (kind: Kind): Promise<void> => {
   const blows = scaled(20)
   console.log(`\nBad days on ${kind.name}, with ${blows} kills, freezes and stops in each`)
   for (let seed = firstSeed; seed < firstSeed + scaled(3); seed++) {
-    for (const workload of [transfers, renewals, releases]) {
+    for (const workload of [transfers, renewals, releases, questions]) {
       console.log(`  seed ${seed}: ${await playBadDay(workload, { db: await kind.empty(), seed, blows })}`)
     }
   }

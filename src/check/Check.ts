@@ -10,6 +10,7 @@ import { printable } from "../data/printable.ts"
 import { classify, type PartKind, type Variant } from "../report/kinds.ts"
 import { pathOf, type Place, type Plan, planFor, type Runnable, slotsOf } from "../workflow/front.ts"
 import { declaredAt, type Finding, followKeys, providedBy } from "./keyFlow.ts"
+import { findUnheard } from "./unheard.ts"
 
 export type { Finding } from "./keyFlow.ts"
 
@@ -83,7 +84,7 @@ export const run = (runnable: Runnable<never, unknown, unknown, unknown>, option
   for (const { options, path } of parts) {
     for (const name of ["requires", "provides"]) assertKeys(`${JSON.stringify(path)}: ${name}`, options[name] ?? [])
   }
-  const findings = [...followKeys(plan, provided), ...rules.flatMap((rule) => [...rule(parts)])]
+  const findings = [...followKeys(plan, provided), ...findUnheard(plan), ...rules.flatMap((rule) => [...rule(parts)])]
   return {
     errors: findings.filter(({ severity }) => severity !== "warning"),
     warnings: findings.filter(({ severity }) => severity === "warning")

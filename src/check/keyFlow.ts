@@ -7,7 +7,7 @@ import { type Declared, inside, pathOf, type Place, type Plan, rootSlot, type Sl
 /** Something that a rule has to say. */
 export interface Finding {
   readonly severity: "error" | "warning"
-  /** The built-in rules are `missing`, `sibling`, `conditional` and `duplicate`. */
+  /** The built-in rules are `missing`, `sibling`, `conditional`, `duplicate`, `unanswered` and `unheeded`. */
   readonly rule: string
   /** The part that it is about, if it is about one. */
   readonly path?: string | undefined

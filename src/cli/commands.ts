@@ -49,13 +49,14 @@ export const run: Subcommand<"run"> = Command.make(
     const input = yield* inputOf(loaded)
     const opened = yield* openSource(file)
     const digested = database && plan.contract.key === undefined ? yield* withDigest(opened) : undefined
-    const services = yield* servicesOf(loaded)
-    const worker = yield* database
+    const { services, worker } = yield* database
       ? Effect.flatMap(
           Effect.promise(() => import("./durably.ts")),
-          ({ durably }) => durably(loaded, services, database, digested?.digest)
+          ({ durably }) => durably(loaded, database, digested?.digest)
         )
-      : inProcess(plan, services)
+      : Effect.bind(Effect.bindTo(servicesOf(loaded), "services"), "worker", ({ services }) =>
+          inProcess(plan, services)
+        )
     const encode = encoderOf(plan.contract.success)
     const batch = runBatch({
       ...{ loaded, input, reader, worker, concurrency, json },

@@ -38,6 +38,7 @@ export const runJson = (run: Run): object => ({
     child,
     until: child ? undefined : iso(until)
   })),
+  progress: run.progress,
   onHold: run.onHold,
   hold: run.hold && { ...run.hold, message: hidePasswords(run.hold.message) },
   queued: run.queued,
@@ -74,6 +75,10 @@ const remarkOn = (run: Run): string => {
 /** A run's status, and the reason for it. */
 export const standing = (run: Run): string => [run.status, remarkOn(run)].filter(Boolean).join(", ")
 
+/** A run's progress as JSON, if it has any. */
+export const progressOf = ({ progress }: Run): Array<string> =>
+  progress === undefined ? [] : [hidePasswords(JSON.stringify(progress))]
+
 /** Rows of cells, lined up and safe for a terminal. */
 export const columns = (rows: ReadonlyArray<ReadonlyArray<string>>): Array<string> => {
   const safe = rows.map((row) => row.map(printable))
@@ -108,6 +113,7 @@ export const runDetails = (run: Run): Array<string> => {
     ["Workflow", `${run.workflow}, version ${run.version}`],
     ["Key", run.key],
     ["Status", run.status === "failed" ? run.status : standing(run)],
+    ["Progress", ...progressOf(run)],
     ["Rollback", run.rollbackFailed && 'an undo failed, so some effects still stand: see "runs retry-undo"'],
     ["Started", time(run.startedAt)],
     ["Ended", run.endedAt === undefined ? undefined : time(run.endedAt)],

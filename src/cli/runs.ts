@@ -4,7 +4,6 @@ import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { printable } from "../data/printable.ts"
 import { dataOf } from "../report/reportValue.ts"
@@ -15,9 +14,10 @@ import * as flags from "./flags.ts"
 import { jsonLine, toSafeJson } from "./json.ts"
 import { repairs } from "./repairs.ts"
 import { filter, parseDuration, toggle } from "./runFlags.ts"
-import { runDetails, runJson, runTable, standing, time, valueLines } from "./runText.ts"
+import { progressOf, runDetails, runJson, runTable, standing, time, valueLines } from "./runText.ts"
 import { Screen } from "./screen.ts"
 import { hidePasswords } from "./secrets.ts"
+import { ask, signal } from "./signals.ts"
 import { start } from "./start.ts"
 import { onDatabase, oneRun, runArgument, targetOf } from "./stored.ts"
 import { plural } from "./tally.ts"
@@ -73,7 +73,9 @@ const watch = Command.make("watch", { ...oneRun, json: flags.json("Print the run
       const screen = yield* Screen
       let last: { readonly text: string; readonly status: string } | undefined
       yield* Stream.runForEachWhile(durable.watch(targetOf(given)), (run) => {
-        const text = given.json ? jsonLine(runJson(run)) : printable(standing(run))
+        const text = given.json
+          ? jsonLine(runJson(run))
+          : printable([standing(run), ...progressOf(run).map((it) => `progress ${it}`)].join(", "))
         if (text !== last?.text) screen.print(given.json ? text : `${time(Date.now())}  ${text}`)
         last = { text, status: run.status }
         return Effect.as(screen.ready, screen.broken() === undefined)
@@ -81,27 +83,7 @@ const watch = Command.make("watch", { ...oneRun, json: flags.json("Print the run
       return last?.status === "succeeded" ? [] : yield* new Quit({ code: codes.failed })
     })
   )
-).pipe(Command.withDescription("Follow a run to its end. The exit code is 0 only if it succeeds."))
-
-const signal = Command.make(
-  "signal",
-  {
-    ...oneRun,
-    name: Argument.String("signal").pipe(Argument.withDescription("The signal's name.")),
-    value: Argument.String("value").pipe(
-      Argument.withDescription("Its value as JSON. Default null."),
-      Argument.withDefault("null")
-    )
-  },
-  Effect.fnUntraced(function* (given) {
-    const value = yield* Effect.try({
-      try: () => JSON.parse(given.value) as Schema.Json,
-      catch: () => cannotStart(`The signal's value must be JSON, such as '{"approved":true}', or '"text"' in quotes`)
-    })
-    const sent = printable(`Sent ${JSON.stringify(given.name)} to the ${describeTarget(targetOf(given))}`)
-    yield* onDatabase(given.db, (durable) => Effect.as(durable.signal(targetOf(given), given.name, value), [sent]))
-  })
-).pipe(Command.withDescription("Send a signal to a run."))
+).pipe(Command.withDescription("Follow a run and its progress to the end. The exit code is 0 only if it succeeds."))
 
 const cancel = Command.make("cancel", oneRun, (given) =>
   onDatabase(given.db, (durable) =>
@@ -150,5 +132,5 @@ const prune = Command.make(
 /** `runs` and its subcommands. */
 export const runs: Subcommand<"runs"> = Command.make("runs").pipe(
   Command.withDescription("Start, find, follow, repair and prune the runs in a database."),
-  Command.withSubcommands([start, list, show, watch, signal, cancel, ...repairs, prune])
+  Command.withSubcommands([start, list, show, watch, signal, ask, cancel, ...repairs, prune])
 )

@@ -1,14 +1,13 @@
 /** `switchyard worker`. */
 import * as Command from "effect/cli/Command"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Layer from "effect/Layer"
 import { printable } from "../data/printable.ts"
 import type { Subcommand } from "./commands.ts"
-import { openDatabase, parseDatabase } from "./database.ts"
+import { parseDatabase } from "./database.ts"
 import * as flags from "./flags.ts"
-import { loadWork, servicesOf, workModule } from "./module.ts"
+import { loadWork, workModule } from "./module.ts"
 import { toggle } from "./runFlags.ts"
 import { someOf } from "./runText.ts"
 import { Screen } from "./screen.ts"
@@ -36,14 +35,11 @@ export const worker: Subcommand<"worker"> = Command.make(
     yield* Effect.addFinalizer((exit) =>
       Effect.sync(() => Exit.hasInterrupts(exit) && note("Stopped. Nothing was undone: the next worker carries on."))
     )
-    const services = yield* servicesOf(loaded)
-    const runner = yield* Effect.provideContext(
-      openDatabase(database, { workflows, schedules, maxActiveRuns }),
-      services
-    )
+    const { openRunner } = yield* Effect.promise(() => import("./runner.ts"))
+    const context = yield* openRunner(loaded, database, { workflows, schedules, maxActiveRuns })
     if (metrics) {
       const { layerMetrics } = yield* Effect.promise(() => import("../durable/Durable.ts"))
-      yield* Effect.provideContext(Layer.build(layerMetrics()), Context.merge(services, runner))
+      yield* Effect.provideContext(Layer.build(layerMetrics()), context)
     }
     const names = new Set([...workflows, ...schedules.map(({ workflow }) => workflow)].map(({ name }) => name))
     note(printable(`Working on ${someOf([...names])}, with ${plural(schedules.length, "schedule")}. Ctrl-C stops.`))

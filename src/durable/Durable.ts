@@ -14,7 +14,8 @@ import type * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import { knownOptions, toMillis, wholeNumber } from "../base/settings.ts"
 import type { Report } from "../report/reportValue.ts"
-import type { Reporting, Runnable, Target, Undeliverable } from "../workflow/front.ts"
+import { checkSignalId, type Reporting, type Runnable, type Target, type Undeliverable } from "../workflow/front.ts"
+import type { SendOptions } from "../workflow/Signal.ts"
 import type {
   DefinitionRefused,
   KeyConflict,
@@ -261,8 +262,13 @@ export const cancel = (run: Target): Effect.Effect<boolean, RunNotFound | StoreE
 export const signal = (
   run: Target,
   name: string,
-  json: Schema.Json
-): Effect.Effect<void, Undeliverable | StoreError, Durable> => Service.use((client) => client.signal(run, name, json))
+  json: Schema.Json,
+  options: SendOptions = {}
+): Effect.Effect<void, Undeliverable | StoreError, Durable> => {
+  knownOptions("Durable.signal", options, ["id"])
+  const checked = Effect.orDie(checkSignalId(options.id))
+  return Effect.flatMap(checked, (id) => Service.use((client) => client.signal(run, name, json, id)))
+}
 
 /** Which runs to prune. */
 export interface PruneOptions {

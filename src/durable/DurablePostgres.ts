@@ -3,14 +3,10 @@
  *
  * Runners talk to each other over a socket with no authentication and no encryption: keep it on a private network.
  */
-import * as PgClient from "@effect/sql-pg/PgClient"
-import * as PgConnection from "@effect/sql-pg/PgConnection"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Redacted from "effect/Redacted"
 import type { SqlClient } from "effect/sql/SqlClient"
-import type { SqlError } from "effect/sql/SqlError"
 import { knownOptions, wholeNumber } from "../base/settings.ts"
 import type { Sender } from "../workflow/front.ts"
 import { type DefinitionRefused, StoreError } from "./errors.ts"
@@ -25,13 +21,13 @@ import {
   workOf
 } from "./layer.ts"
 import { limitsOf, runnerOptionNames, type RunnerOptions, sizeOptionNames, type SizeOptions } from "./options.ts"
+import { describeUrl, openPool } from "./pool.ts"
 import type { Schedule } from "./scheduleTypes.ts"
 import { clusterOptionsOf, defaultTakeover, peerOptionNames, type PeerOptions, withPorts } from "./runner/address.ts"
 import { type ClusterOptions, joinCluster } from "./runner/cluster.ts"
 import type { Durable } from "./service.ts"
-import { noAnswer } from "./store/connections.ts"
 import { type Opening, openPostgres } from "./store/openPostgres.ts"
-import { type SslOptions, tlsOptions } from "./tls.ts"
+import type { SslOptions } from "./tls.ts"
 import { isSchemaName, postgresUrl, schemaAdvice, urlAdvice } from "./url.ts"
 import { checkBehavior, checkMembers } from "./effectVersion.ts"
 
@@ -78,16 +74,6 @@ const checkSsl = (what: string, { ssl }: Pick<ClientOptions, "url" | "schema" | 
   if (ssl.ca !== undefined && typeof ssl.ca !== "string") throw new RangeError(`${what}: ssl.ca must be PEM text`)
 }
 
-const decoded = (text: string): string => new URLSearchParams(`text=${text.replaceAll("+", "%2B")}`).get("text")!
-
-// A pooler in transaction mode keeps no prepared statements. It gives itself away by making up its process ids.
-const isDirect = (config: PgConnection.Config, deadline: number): Effect.Effect<boolean, SqlError> =>
-  Effect.gen(function* () {
-    const connection = yield* PgConnection.make({ ...config, prepare: false })
-    const [row] = yield* connection.queryValues("SELECT pg_backend_pid()")
-    return row?.[0] === connection.processId
-  }).pipe(Effect.scoped, Effect.timeoutOrElse({ duration: deadline, orElse: () => Effect.fail(noAnswer(deadline)) }))
-
 const ownBackend = (what: string, options: ClientOptions, use: Use): Backend => {
   const text = Redacted.isRedacted(options.url) ? Redacted.value(options.url) : options.url
   // With one, a write that waits would keep a runner from renewing its leases.
@@ -99,19 +85,9 @@ const ownBackend = (what: string, options: ClientOptions, use: Use): Backend => 
     const message = `The PostgreSQL URL must look like ${urlAdvice}`
     return { label: "PostgreSQL", secrets: [], open: Effect.fail(new StoreError({ reason: "Unavailable", message })) }
   }
-  const label = `the PostgreSQL database ${JSON.stringify(url.host + url.pathname)}`
-  const inQuery = ["password", "sslpassword"].flatMap((name) => url.searchParams.getAll(name))
-  const secrets = [url.password, decoded(url.password), ...inQuery].filter(Boolean)
+  const { label, secrets } = describeUrl(url)
   const open = Effect.gen(function* () {
-    const config = {
-      url: Redacted.make(text),
-      ssl: yield* tlsOptions(url, options.ssl),
-      applicationName: "effect-switchyard",
-      keepAlive: Math.min(use.deadline, 60_000)
-    }
-    const prepare = options.prepare ?? (yield* isDirect(config, use.deadline))
-    const pool = PgClient.layer({ ...config, maxConnections, prepare })
-    const sql = Context.get(yield* Layer.build(pool), PgClient.PgClient)
+    const sql = yield* openPool(text, url, { ...options, maxConnections, deadline: use.deadline })
     yield* checkMembers(sql)
     return yield* Effect.tap(openPostgres(sql, { label, schema, ...use }), checkBehavior)
   })

@@ -110,11 +110,20 @@ export interface Workflow<
 
   /**
    * Tests whether a valid request may run. Guards follow all validations. Given a policy, it asks that policy's gates,
-   * and a rejection fails the run with `Policy.Refused`.
+   * and a rejection fails the run with `Policy.Refused`. For a policy that reads what a step adds, use `require`.
    */
-  guard<Test extends Verdict = never, Explanation = never, GateE = never, GateR = never>(
-    name: string & NoInfer<M.Refusing<Test>>,
-    test: ((request: Request) => Test) | Gated<Request, Explanation, GateE, GateR>
+  guard<
+    Test extends Verdict = never,
+    Explanation = never,
+    GateE = never,
+    GateR = never,
+    Explain extends ((request: Request) => unknown) | T.Unchecked = never
+  >(
+    name: string & NoInfer<M.Refusing<Test> & M.FitsRequest<Explain>>,
+    test:
+      | ((request: Request) => Test)
+      | Gated<Request, Explanation, GateE, GateR>
+      | ({ readonly explain: Explain } & T.Unchecked)
   ): Workflow<
     Request,
     P,

@@ -1,6 +1,6 @@
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { expect, it } from "@effect/vitest"
-import { Cause, Effect, Exit, Logger, Option, Schema } from "effect"
+import { Cause, Effect, Exit, Logger, Option, Redacted, Schema } from "effect"
 import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { CliOutput, Command } from "effect/cli"
@@ -55,6 +55,34 @@ const scene = (
   const cli = (...args: Array<string>) => Effect.promise(() => commandOn(db)(...args))
   return runWith(runnerOn(db, { workflows }, logs), Effect.gen(() => test(cli, logs)) as never)
 }
+
+it("asks a run, sends a signal once by its id, and shows progress", () => {
+  const quote = Signal.make("quote", Schema.Int, {
+    reply: Schema.Struct({ price: Schema.Int, token: Schema.Redacted(Schema.String) })
+  })
+  const done = Signal.make("done", Schema.Int)
+  const desk = Workflow.make("Desk", { progress: Schema.Struct({ stage: Schema.String }) })
+    .progress("open", () => ({ stage: "open" }))
+    .waitFor("asked", quote, { deadline: "1 hour" })
+    .reply("answer", quote, (p) => ({ price: p.quote * 2, token: Redacted.make("hush") }))
+    .waitFor("first", done, { deadline: "1 hour" })
+    .waitFor("second", done, { deadline: "1 hour" })
+    .progress("closed", (p) => ({ stage: `closed ${p.done}` }))
+    .returning(() => "done")
+  return scene([desk], function* (cli) {
+    const id = yield* Durable.start(desk, undefined)
+    expect((yield* cli("runs", "ask", id, "quote", "4")).json()).toEqual([{ price: 8, token: "<redacted>" }])
+    expect((yield* cli("runs", "show", id)).out).toMatch(/^Progress +\{"stage":"open"\}$/m)
+    expect(yield* cli("runs", "ask", id, "quote", "5", "--timeout", "50 millis")).toMatchObject({
+      code: 1,
+      notes: expect.stringContaining("no answer came in time. The signal was withdrawn")
+    })
+    expect((yield* cli("runs", "signal", id, "done", "1", "--id", " ")).notes).toContain("--id must not be blank")
+    for (const name of ["a", "a", "b"]) yield* cli("runs", "signal", id, "done", name === "a" ? "1" : "2", "--id", name)
+    expect((yield* cli("runs", "watch", id)).out).toContain('succeeded, progress {"stage":"closed 2"}')
+    expect((yield* cli("runs", "show", id, "--json")).json()[0].progress).toEqual({ stage: "closed 2" })
+  })
+})
 
 const settled = (id: string) => eventually(Effect.map(Durable.find(id), (run) => Option.getOrThrow(run).settled))
 

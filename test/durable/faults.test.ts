@@ -2,6 +2,7 @@
 import { expect, test } from "vitest"
 import { databases } from "./databases.ts"
 import { playBadDay } from "./faults/harness.ts"
+import questions from "./faults/questions.ts"
 import releases from "./faults/releases.ts"
 import renewals from "./faults/renewals.ts"
 import transfers from "./faults/transfers.ts"
@@ -32,5 +33,14 @@ test.concurrent.for(kinds)(
   async (kind) => {
     const summary = await playBadDay(releases, { db: await kind.create(), seed: 1, blows: 0 })
     expect(summary).toMatch(/^[1-9]\d* runs of version 1 and [1-9]\d* of version 2, at most [1-4] at once, and [1-9]/)
+  }
+)
+
+test.concurrent.for(kinds)(
+  "on $name, through failing statements and killed and frozen workers, no asker is misled or gets another's answer",
+  { timeout: 300_000 },
+  async (kind) => {
+    const summary = await playBadDay(questions, { db: await kind.create(), seed: 1, blows: 2 })
+    expect(summary).toMatch(/^[1-9]\d* answered, [1-9]\d* withdrawn, and [1-9]\d* taken with no answer$/)
   }
 )

@@ -15,7 +15,7 @@ const programs = [
   "src/cli/bin.ts",
   "test/cli/modules/*.ts",
   "examples/{api/main,billing/billing,retail/main,retail/shop}.ts",
-  "test/durable/faults/{worker,releases,renewals,transfers}.ts",
+  "test/durable/faults/{worker,questions,releases,renewals,transfers}.ts",
   "test/durable/fixtures/{agedProcess,teller,worker}.ts"
 ]
 

@@ -46,6 +46,12 @@ const mistakes: Record<string, { code: string; remedy: string; addsNothing?: tru
     remedy: "Fail with an error",
     addsNothing: true
   },
+  "a guard whose policy reads what a step adds": {
+    code: `.guard("m", Policy.make<{ id: string; lines: ReadonlyArray<unknown> }>("Lines"))`,
+    remedy: "use .require",
+    addsNothing: true
+  },
+  "progress without a Schema": { code: `.progress("m", () => 1)`, remedy: "{ progress }", addsNothing: true },
   "an async validation": {
     code: `.validate("m", async (r) => { await pay(r.id) })`,
     remedy: "Effect.tryPromise",
@@ -66,7 +72,7 @@ const mistakes: Record<string, { code: string; remedy: string; addsNothing?: tru
 // The later steps read the field that the mistake was to add, and check that all other types are still exact.
 const program = (code: string, addsNothing: boolean) => `
 import * as Effect from "effect/Effect"
-import { Workflow } from "effect-switchyard"
+import { Policy, Workflow } from "effect-switchyard"
 declare const pay: (id: string) => Promise<string>
 declare const exactly: <A>() => <B>(value: B, ...same: 0 extends 1 & B ? [never] : [A, B] extends [B, A] ? [] : [never]) => void
 type Request = { id: string; method: "card" | "sepa"; customer: { name: string; street: string; town: string } }

@@ -25,6 +25,7 @@ import {
   signalUse,
   type StoredOutline
 } from "../journal/outline.ts"
+import { givesOutcome, packedCodec, packedSchema } from "./policyOutcomes.ts"
 import type { Json } from "./values.ts"
 
 /** A Schema in its JSON form. The run's context has any services that it needs. */
@@ -152,6 +153,10 @@ const read = (root: Plan): Definition => {
       case "Step": {
         if (it.transaction) transaction ??= pathOf(place)
         if (it.child) child(place, it.child.plan)
+        if (givesOutcome(it.child)) {
+          schemas.set(schemaId(place, "outcome"), packedSchema(it.child))
+          codecs.set(schemaId(place, "outcome"), packedCodec(it.child))
+        }
         const hooks = { undo: it.undo, onCancel: it.onCancel, pure: it.declared.pure, transaction: it.transaction }
         const flags = { ...hooks, ...handlingFlags(it.handling) }
         return describe(place, { kind: "step", child: it.child?.plan.name }, flags, it.declared)

@@ -17,6 +17,7 @@ import {
   ownerOf,
   type Place,
   type Plan,
+  type PolicyOutcome,
   type StepNode,
   toArray
 } from "../../workflow/front.ts"
@@ -27,6 +28,7 @@ import type { Limits } from "../options.ts"
 import { decode, encode, type Json, type Mark, nearest, TooLarge, Unstorable } from "./values.ts"
 import { type Definition, schemaId } from "./definition.ts"
 import { isSmallRecord } from "./sharing.ts"
+import { givesOutcome, pack } from "./policyOutcomes.ts"
 import { isTooLargeWrittenOut, notWritable, valueTooLarge } from "./sizes.ts"
 import type { StoredValues } from "./storedValues.ts"
 
@@ -181,6 +183,23 @@ const outputMarks = Effect.fnUntraced(function* (
   return marks
 })
 
+/** Adds the mark for the outcome of a policy that is a child. If there is none to add, it fails with `error`. */
+const withOutcomeMark = (
+  definition: Definition,
+  { place }: Call,
+  patch: unknown,
+  marks: ReadonlyMap<string, Json>,
+  error: unknown
+): Task<ReadonlyMap<string, Json>> => {
+  const child = place.node?._tag === "Step" ? place.node.child : undefined
+  if (!givesOutcome(child) || marks.has(child.into)) return Effect.fail(error)
+  const packed = Effect.suspend(() => pack(child, (patch as Fields)[child.into] as PolicyOutcome))
+  return Effect.matchCauseEffect(
+    Effect.flatMap(packed, (parts) => bySchema(definition, schemaId(place, "outcome"), parts)),
+    { onSuccess: (mark) => Effect.succeed(new Map(marks).set(child.into, mark)), onFailure: () => Effect.fail(error) }
+  )
+}
+
 const isStep = ({ place, role }: Call): boolean => role === "run" && place.kind === "step"
 
 const happensOnce = ({ node }: Place): boolean => node?._tag === "Step" && Boolean(node.transaction || node.child)
@@ -241,7 +260,13 @@ const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Prec
         catch: identity
       })
     if (!hasOutput) return encodeWith(undefined)
-    return Effect.flatMap(outputMarks(coding, call, value, precision), encodeWith)
+    return Effect.flatMap(outputMarks(coding, call, value, precision), (marks) =>
+      Effect.catchIf(
+        encodeWith(marks),
+        (error) => error instanceof Unstorable && !(error instanceof TooLarge),
+        (error) => Effect.flatMap(withOutcomeMark(definition, call, value, marks, error), encodeWith)
+      )
+    )
   })
 
 // A step that did its work must still be undone, so it keeps what it can of its patch.

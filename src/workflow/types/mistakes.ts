@@ -72,3 +72,10 @@ export type Refusing<Test> = 0 extends 1 & ValueOf<Test>
     : "boolean" extends TestProblem<ValueOf<Test>>
       ? { readonly "Fail with an error to refuse the request: a boolean refuses nothing": never }
       : Remedy["promise"]
+
+/** `unknown`, or a type that no name has, if the `explain` of a guard's policy was refused for not taking the request. */
+export type FitsRequest<Explain> = Unchecked extends Explain
+  ? {
+      readonly "A guard sees only the request: if this policy reads what a step adds, use .require after that step": never
+    }
+  : unknown

@@ -1,0 +1,163 @@
+/** What asking and progress cost: an ask beside a one-step run, an ask from another process, and open streams. */
+import { Effect, Layer, Logger, ManagedRuntime, Schema, Stream } from "effect"
+import { Signal, Workflow } from "effect-switchyard"
+import { Durable } from "effect-switchyard/durable"
+import { DurablePostgres } from "effect-switchyard/durable/postgres"
+import { DurableSqlite } from "effect-switchyard/durable/sqlite"
+import { strictEqual } from "node:assert/strict"
+import { fork } from "node:child_process"
+import { once } from "node:events"
+import { StatementSync } from "node:sqlite"
+import { setTimeout } from "node:timers/promises"
+import { startProxy } from "../test/support/proxy.ts"
+import { type Kind, runParts, scaled } from "./durable-databases.ts"
+import { figure, median, spreadOf, target } from "./measure.ts"
+
+const double = Signal.make("double", Schema.Int, { reply: Schema.Int })
+const oneStep = Workflow.make<{ n: number }>("OneStep")
+  .step("double", ({ n }) => ({ doubled: n * 2 }))
+  .returning((p) => p.doubled)
+const desk = Workflow.make("Desk", { progress: Schema.String })
+  .progress("open", () => "open")
+  .loop(
+    "serve",
+    (b) => b.waitFor("asked", double, { deadline: "1 day" }).reply("answer", double, (p) => p.double * 2),
+    {
+      until: () => false,
+      max: 1000
+    }
+  )
+const workflows = [oneStep, desk]
+
+const isPostgres = (db: string): boolean => db.startsWith("postgres:")
+const open = (layer: Layer.Layer<Durable.Durable | Signal.Sender, unknown>) =>
+  ManagedRuntime.make(Layer.provide(layer, Logger.layer([])))
+const runnerOn = (db: string) =>
+  open(
+    isPostgres(db) ? DurablePostgres.layer({ url: db, workflows }) : DurableSqlite.layer({ filename: db, workflows })
+  )
+const clientOn = (db: string) =>
+  open(isPostgres(db) ? DurablePostgres.layerClient({ url: db }) : DurableSqlite.layerClient({ filename: db }))
+type Runtime = ReturnType<typeof open>
+
+/** Starts runs, and waits until each has come to its wait and has had time to leave memory. */
+const waitingDesks = async (runtime: Runtime, count: number): Promise<Array<string>> => {
+  const started = Effect.forEach(Array(count).keys(), () => Durable.start(desk, undefined), { concurrency: 50 })
+  const ids = await runtime.runPromise(started)
+  while ((await runtime.runPromise(Durable.list({ status: "running", limit: 1 }))).length > 0) await setTimeout(50)
+  return ids
+}
+
+const timed = async (
+  runtime: Runtime,
+  work: Effect.Effect<number, unknown, Durable.Durable | Signal.Sender>,
+  n: number
+) => {
+  const start = performance.now()
+  strictEqual(await runtime.runPromise(work), n * 2)
+  return performance.now() - start
+}
+
+/** Each call finds the runner at rest, and each ask a run that is not in memory. The two kinds take turns. */
+const own = async (kind: Kind): Promise<void> => {
+  await using runner = runnerOn(await kind.empty())
+  const [rounds, calls] = [7, scaled(60)]
+  const desks = await waitingDesks(runner, (rounds + 2) * calls)
+  const medians: Array<readonly [ask: number, run: number]> = []
+  for (let round = 0; round < rounds + 2; round++) {
+    const [asks, runs] = [[] as Array<number>, [] as Array<number>]
+    for (let n = 0; n < calls; n++) {
+      asks.push(await timed(runner, Signal.ask(double, desks.pop()!, n), n))
+      await setTimeout(15)
+      runs.push(await timed(runner, Durable.run(oneStep, { n }), n))
+      await setTimeout(15)
+    }
+    // The first two rounds warm up.
+    if (round >= 2) medians.push([median(asks), median(runs)])
+  }
+  const [ask, run] = [0, 1].map((i) => figure(median(medians.map((each) => each[i]!))))
+  console.log(`\nIn the runner's process on ${kind.name}: an ask takes ${ask} ms, and a one-step run ${run} ms`)
+  target("an ask over a one-step run", spreadOf(medians.map(([ask, run]) => ask / run)), { atMost: 3 })
+}
+
+const withRunnerElsewhere = async (db: string): Promise<AsyncDisposable> => {
+  const child = fork(import.meta.filename, { env: { ...process.env, RUNNER_ON: db } })
+  await once(child, "message")
+  return {
+    [Symbol.asyncDispose]: async () => {
+      child.disconnect()
+      await once(child, "exit")
+    }
+  }
+}
+
+/** Asks that follow each other at once just miss the runner's look. Those that come at any moment are the usual case. */
+const other = async (kind: Kind): Promise<void> => {
+  const db = await kind.empty()
+  await using _ = await withRunnerElsewhere(db)
+  await using client = clientOn(db)
+  const calls = scaled(100)
+  const desks = await waitingDesks(client, 2 * calls)
+  console.log(`\nFrom another process on ${kind.name}`)
+  for (const [what, pause] of [
+    ["back to back", () => 0] as const,
+    ["at any moment", (n: number) => (n * 37) % 200] as const
+  ]) {
+    const times: Array<number> = []
+    for (let n = 0; n < calls; n++) {
+      await setTimeout(pause(n))
+      times.push(await timed(client, Signal.ask(double, desks.pop()!, n), n))
+    }
+    target(`ms for an ask, ${what}`, spreadOf(times), { atMost: 150 })
+  }
+}
+
+/** Counts what this process sends: on SQLite its statements, and on PostgreSQL its requests, which each hold one read. */
+const counting = async (
+  db: string
+): Promise<AsyncDisposable & { readonly db: string; readonly count: () => number }> => {
+  let count = 0
+  if (isPostgres(db)) {
+    const proxy = await startProxy(db)
+    proxy.decide(() => (count++, "pass"))
+    return { db: proxy.url, count: () => count, [Symbol.asyncDispose]: proxy.close }
+  }
+  const { all } = StatementSync.prototype
+  StatementSync.prototype.all = function (this: StatementSync, ...values: Array<never>) {
+    count++
+    return all.apply(this, values as never)
+  }
+  return { db, count: () => count, [Symbol.asyncDispose]: async () => void (StatementSync.prototype.all = all) }
+}
+
+const streams = async (kind: Kind): Promise<void> => {
+  const db = await kind.empty()
+  await using _ = await withRunnerElsewhere(db)
+  await using counter = await counting(db)
+  await using client = clientOn(counter.db)
+  const desks = await waitingDesks(client, 1000)
+  const statementsOf = async (count: number): Promise<number> => {
+    let opened = 0
+    const before = counter.count()
+    const follow = (id: string) => Stream.runForEach(Durable.progress(desk, id), () => Effect.sync(() => opened++))
+    const followed = Effect.forEach(desks.slice(0, count), follow, { concurrency: "unbounded" })
+    await client.runPromise(Effect.timeoutOption(followed, 3000))
+    strictEqual(opened, count)
+    return counter.count() - before
+  }
+  const pairs: Array<readonly [few: number, many: number]> = []
+  for (let round = 0; round < 3; round++) pairs.push([await statementsOf(10), await statementsOf(1000)])
+  const [few, many] = [0, 1].map((i) => median(pairs.map((pair) => pair[i]!)))
+  console.log(
+    `\nStreams of as many runs on ${kind.name}, opened and kept for 3 s: ${few} statements for 10, ${many} for 1,000`
+  )
+  target("1,000 streams over 10", spreadOf(pairs.map(([few, many]) => many / few)), { atMost: 2 })
+}
+
+if (process.env.RUNNER_ON === undefined) await runParts({ own, other, streams })
+else {
+  await using runner = runnerOn(process.env.RUNNER_ON)
+  await runner.runPromise(Durable.run(oneStep, { n: 1 }))
+  process.send!("ready")
+  await once(process, "disconnect")
+}
