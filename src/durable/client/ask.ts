@@ -3,15 +3,15 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type Sender, Unanswered, Undeliverable } from "../../workflow/front.ts"
-import { decodeTold, type Told } from "../journal/told.ts"
+import { answerOf, openText } from "../encryption/texts.ts"
 import { describeRun } from "../runner/ownedRun.ts"
 import { Caller } from "../runner/workplace.ts"
 import type { Message } from "../store/messageQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
-import { encodeSignal, postSignal, type Sending } from "./events.ts"
+import { encodeSignal, postSignal, type Sending, undeliverable } from "./events.ts"
 import type { ClientParts, Stored } from "./parts.ts"
-import { showTold } from "./progress.ts"
+import { readTold, showTold } from "./progress.ts"
 
 /** The ways to ask. */
 export interface Asks extends Pick<Sender, "ask"> {
@@ -57,7 +57,8 @@ export const makeAsks = (parts: ClientParts): Asks => {
         posted!.ending === null
           ? yield* Effect.onInterrupt(restore(awaitEnding(row, posted!, deadline)), () => giveUp(row, posted!, signal))
           : { message: posted, why: undefined }
-      if (message?.answer) return { row, told: decodeTold(message.answer) }
+      if (message?.answer)
+        return { row, told: openText(parts.limits.keyring, answerOf(row.id, message.number), message.answer) }
       const reason = message?.ending ?? why!
       // Someone else with the same id has withdrawn it.
       if (reason === "Timeout" && why === undefined) continue
@@ -68,7 +69,7 @@ export const makeAsks = (parts: ClientParts): Asks => {
   const answerTo = (
     sending: Sending,
     millis: number
-  ): Stored<{ readonly row: RunRow; readonly told: Told }, Unanswered | Undeliverable> =>
+  ): Stored<{ readonly row: RunRow; readonly told: string }, Unanswered | Undeliverable> =>
     Effect.uninterruptibleMask((restore) => askUntil(sending, clock.currentTimeMillisUnsafe() + millis, restore))
 
   return {
@@ -77,8 +78,9 @@ export const makeAsks = (parts: ClientParts): Asks => {
     ask: ({ id, millis, name: signal, reply, schema, to, value }) =>
       encodeSignal(parts, to, signal, schema, value).pipe(
         Effect.flatMap((json) => answerTo({ to, signal, json, id }, millis)),
-        Effect.flatMap(({ told }) => Schema.decodeUnknownEffect(Schema.toCodecJson(reply))(told.json)),
-        Effect.catchTag("StoreError", () => new Undeliverable({ signal, to, reason: "Unavailable" }))
+        Effect.flatMap(({ row, told }) => readTold(row, told)),
+        Effect.flatMap(Schema.decodeUnknownEffect(Schema.toCodecJson(reply))),
+        Effect.catchTag("StoreError", (error) => undeliverable(error, to, signal))
       )
   }
 }

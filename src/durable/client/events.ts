@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
 import { type Sender, type Target, Undeliverable } from "../../workflow/front.ts"
-import type { RunNotFound } from "../errors.ts"
+import type { RunNotFound, StoreError } from "../errors.ts"
 import { encodeEvent } from "../journal/events.ts"
 import { holdOf } from "../journal/hold.ts"
 import { whyNotStoppable } from "../repair/refusals.ts"
@@ -105,6 +105,10 @@ export const postSignal: (
   }
 })
 
+/** What a sender gets for trouble with the store. Trying again mends an outage, and not a missing key, so that is named. */
+export const undeliverable = ({ message, reason }: StoreError, to: Target, signal: string): Undeliverable =>
+  new Undeliverable({ signal, to, reason: "Unavailable", ...(reason === "Encryption" && { detail: message }) })
+
 /** Makes the functions that post events. */
 export const makeEvents = (parts: ClientParts): Events => {
   const { clock, store } = parts
@@ -128,7 +132,7 @@ export const makeEvents = (parts: ClientParts): Events => {
     send: (to, name, schema, value, id) =>
       encodeSignal(parts, to, name, schema, value).pipe(
         Effect.flatMap((json) => signal(to, name, json, id)),
-        Effect.catchTag("StoreError", () => new Undeliverable({ signal: name, to, reason: "Unavailable" }))
+        Effect.catchTag("StoreError", (error) => undeliverable(error, to, name))
       )
   }
 }

@@ -4,11 +4,13 @@ import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import * as Stream from "effect/Stream"
 import type { Target } from "../../workflow/front.ts"
+import { cannotRead, problemIn } from "../encryption/envelope.ts"
+import { openText, progressOf } from "../encryption/texts.ts"
 import { RunNotFound, StoreError } from "../errors.ts"
 import type { Masks } from "../history/masks.ts"
 import { Abridger, notStored, readShown } from "../history/shown.ts"
 import type { Part } from "../journal/outline.ts"
-import { decodeTold, type Told } from "../journal/told.ts"
+import { decodeTold } from "../journal/told.ts"
 import { type Definition, progressId } from "../replay/definition.ts"
 import type { Json } from "../replay/values.ts"
 import type { RunRow } from "../store/rows.ts"
@@ -26,12 +28,21 @@ const progressSteps = ({ reader }: ClientParts, row: RunRow): Stored<Array<Part>
     [...parts.values()].filter(({ kind }) => kind === "progress")
   )
 
+/** The JSON of an answer or of a run's progress, for a reader that has its Schema. */
+export const readTold = ({ id }: RunRow, told: string): Stored<Json> => {
+  const problem = problemIn(told)
+  return problem === undefined ? Effect.succeed(decodeTold(told).json) : Effect.fail(cannotRead(id, problem))
+}
+
+const openProgress = ({ limits }: ClientParts, { id }: RunRow, stored: string): string =>
+  openText(limits.keyring, progressOf(id), stored)
+
 /** An answer or a run's progress for a reader that lacks its Schema: in its JSON form, without its secrets. */
-export const showTold = ({ guard, store }: ClientParts, row: RunRow, told: Told): Stored<Json> =>
+export const showTold = ({ guard, store }: ClientParts, row: RunRow, told: string): Stored<Json> =>
   Effect.map(guard(store.findDefinition(row.definition)), (definition) => {
     const masks = JSON.parse(definition?.masks ?? "{}") as Masks
     return new Abridger().abridge(
-      readShown({ ...told }, masks, () => notStored),
+      readShown({ ...decodeTold(told) }, masks, () => notStored),
       Infinity
     ).json
   })
@@ -42,7 +53,7 @@ export const latestProgress: (parts: ClientParts, row: RunRow) => Stored<Json | 
     if ((yield* progressSteps(parts, row)).length === 0) return undefined
     const [news] = yield* parts.guard(parts.store.progressNews([{ run: row.seq, number: -1, outlasts: false }]))
     const [latest] = news!.values
-    return latest && (yield* showTold(parts, row, decodeTold(latest.text)))
+    return latest && (yield* showTold(parts, row, openProgress(parts, row, latest.text)))
   }
 )
 
@@ -64,9 +75,10 @@ export const makeProgress = (parts: ClientParts): FollowProgress => {
     const after = (number: number) =>
       Effect.map(listeners.readers.next({ run: row.seq, number, outlasts }, number < 0), ({ isOver, values }) => {
         const next = isOver ? Option.none() : Option.some(values.at(-1)?.number ?? Math.max(number, 0))
-        return [values.map(({ text }) => decodeTold(text).json), next] as const
+        return [values.map(({ text }) => openProgress(parts, row, text)), next] as const
       })
     return Stream.paginate(-1, after).pipe(
+      Stream.mapEffect((told) => readTold(row, told)),
       Stream.changesWith((before, json) => JSON.stringify(before) === JSON.stringify(json)),
       Stream.mapEffect((json) => decode(json))
     )
