@@ -272,6 +272,18 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
     })
   })
 
+  it("a preview has no undo for a run that has succeeded", () => {
+    const { begin, call, fails } = sceneOf()
+    const order = Workflow.make("Order")
+      .step("charge", call("charge"), { undo: call("refund") })
+      .afterSuccess("mail", call("mail"))
+    return check(order, function* () {
+      fails("mail")
+      const preview = yield* Durable.preview(yield* begin(order, held), "resume")
+      expect(preview).toEqual({ rerun: ["mail"], ahead: [], undo: [], underWay: [] })
+    })
+  })
+
   it("a preview has the fallbacks and undos that a failure would bring", () => {
     const { begin, call, fails } = sceneOf()
     const order = Workflow.make("Order")

@@ -237,7 +237,8 @@ class Previewing {
       const name = nameOfCall(it)
       if (!isStepCall(name)) return task
       const part = run.outline.partAt(name.key)!
-      if (part.flags.has("undo")) shared.forecast.may("onFailure", `${prefix}${part.path}/#undo`)
+      const mayBeUndone = run.row.state !== "succeeded" || isDetached(it.place)
+      if (part.flags.has("undo") && mayBeUndone) shared.forecast.may("onFailure", `${prefix}${part.path}/#undo`)
       const started = journal.ended(idOf(name)) ? undefined : journal.ended(childRowOf(name).id)
       return started === undefined ? task : this.awaitChild(it.place, started)
     }

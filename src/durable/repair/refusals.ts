@@ -151,7 +151,7 @@ export const refusalOf: (reader: RunReader, run: StoredRun, action: Action) => F
     const own = ownRefusalOf(run, action)
     if (action === "resume" && own !== undefined) {
       const held = yield* heldUnder(reader, run.row, new Set())
-      return held === undefined ? own : `${own}. The run ${held}, which it waits for, is: resume that`
+      return held === undefined ? own : `${own}. The run ${held}, which it waits for, is on hold: resume that run`
     }
     const isAboutUndos = action === "retry" ? own === undefined : action === "retryUndo" && own !== undefined
     const notUndone = isAboutUndos ? yield* failedUndoUnder(reader, run) : undefined

@@ -85,6 +85,14 @@ export class Books {
     return family
   }
 
+  /** Whether a run is, or lies under, a keyed run that another than its parent has joined. A cancel leaves those alone. */
+  isJoined(run: string): boolean {
+    return this.lineOf(run).some((id) => {
+      const key = keyOf(this.beginOf(id)?.payload ?? {})
+      return [...this.ledger.asked].some(([by, keys]) => keys.has(key) && by !== this.runs.get(id)?.parent)
+    })
+  }
+
   /** What an undo takes back, by the receipt in its payload. */
   targetOf({ part, payload, place }: Entry): Entry | undefined {
     if (part!.kind !== "child") return this.entries[payload[receiptField(place)]]

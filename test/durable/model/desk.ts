@@ -41,7 +41,10 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
   // A run that was asked to stop goes on showing its waits and its hold for a moment.
   const seemAtRest = (runs: ReadonlyArray<Durable.Run>): boolean => {
     const isStopping = audit.pending?.action === "cancel" || audit.pending?.action === "abandon"
-    return waits.seemAtRest(runs) && !(isStopping && runs.some(({ endedAt }) => endedAt === undefined))
+    return (
+      waits.seemAtRest(runs) &&
+      !(isStopping && runs.some(({ endedAt, id }) => endedAt === undefined && !books.isJoined(id)))
+    )
   }
 
   /** Waits until nothing moves, and brings the books up to date. */

@@ -41,7 +41,7 @@ export function* checkEnding(books: Books, { action, from, hadFailure, run: id, 
   const missed = violation("noEnding", `After ${action} the run is ${state}`)
 
   if (action === "cancel" || action === "abandon") {
-    const left = family.find(({ endedAt }) => endedAt === undefined)
+    const left = family.find(({ endedAt, id }) => endedAt === undefined && !books.isJoined(id))
     if (left !== undefined) yield left === run ? missed : violation("noEnding", `${action} left ${left.workflow}`)
     return
   }

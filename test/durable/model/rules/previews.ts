@@ -38,7 +38,8 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
     books.stored.some((it) => it.onHold && books.lineOf(it.id).includes(run)) ||
     act.hadFailure
 
-  for (const call of calls) {
+  const isStop = action === "cancel" || action === "abandon"
+  for (const call of calls.filter((call) => !isStop || !books.isJoined(call.run))) {
     const path = pathOf(call)
     const general = withoutIndexes(path) + hookOf(call)
     const certain = call.role === "undo" ? [...undo, ...underWay] : hookOf(call) === "" ? rerun : []
