@@ -69,9 +69,9 @@ it("imports one way inside workflow/: from the public modules to types, run and 
 })
 
 it("imports one way inside durable/: from the client to repairs, rehearsals, replay and the journal", () => {
-  const floors = [["client"], ["runner", "history"], ["repair"], ["rehearsal"], ["replay"], ["journal"]]
-  const floorOf = (file: string) => floors.findIndex((floor) => floor.some((it) => file.includes(`/durable/${it}/`)))
-  expect(floors.flat().filter((name) => !sources.some((file) => file.includes(`/durable/${name}/`)))).toEqual([])
+  const floors = ["client", "runner", "history", "repair", "rehearsal", "replay", "journal"]
+  const floorOf = (file: string) => floors.findIndex((name) => file.includes(`/durable/${name}/`))
+  expect(floors.filter((name) => !sources.some((file) => file.includes(`/durable/${name}/`)))).toEqual([])
   const upward = imports.filter(({ file, target }) => floorOf(target) >= 0 && floorOf(target) < floorOf(file))
   expect(upward.map(shown)).toEqual([])
 })

@@ -251,7 +251,11 @@ export const progress = <Progress>(
   return Stream.unwrap(Service.useSync((client) => client.progress(definition, run))) as never
 }
 
-/** Asks a run to stop and undo what it has done. It does not wait for that, and gives `false` if the run had ended. */
+/**
+ * Asks a run and its children to stop and undo what they have done. It does not wait for that, and gives `false` if the
+ * run had ended. A run that is held for `Defect` or `StepFailed` stops at once, and its held step is not called again.
+ * Under any other hold the cancel waits until the run goes on.
+ */
 export const cancel = (run: Target): Effect.Effect<boolean, RunNotFound | StoreError, Durable> =>
   Service.use((client) => client.cancel(run))
 
@@ -322,7 +326,10 @@ export const prune: {
 /** A repair, which is refused for a run that is in no state for it. */
 type Repairing<A = void> = Effect.Effect<A, RepairRefused | RunNotFound | StoreError, Durable>
 
-/** Lets a run that is on hold go on. The step that stopped it runs again, with the same idempotency key. */
+/**
+ * Lets a run that is on hold go on. The step that stopped it runs again, with the same idempotency key. If the defect of
+ * a child holds it, that child is retried.
+ */
 export const resume = (run: Target): Repairing => Service.use((client) => client.repair(run, "resume"))
 
 /** Runs again only the undos that failed in a run. Once they pass, the run has its original error. */
@@ -330,20 +337,27 @@ export const retryUndo = (run: Target): Repairing => Service.use((client) => cli
 
 /**
  * Lets a run that failed or was cancelled, and was cleanly undone, go on from its first undone step, or else its failed
- * one. It keeps its id and key, and the steps that were undone get new idempotency keys.
+ * one. It keeps its id and key, the steps that were undone get new idempotency keys, and failed children are retried too.
+ *
+ * A transaction, a child's success or a taken signal that has not been undone is never repeated. If new data would lead
+ * the run away from such work, it fails with a defect before it calls any step on the new way.
  */
 export const retry = (run: Target): Repairing => Service.use((client) => client.repair(run, "retry"))
 
 /**
- * Ends as cancelled a run that is on hold, or that a cancel has not stopped. The step under way is not called again
- * and not undone, and its outcome is recorded as unknown. The rest is undone.
+ * Ends a run that is on hold, or that a cancel has not stopped: as cancelled, or as failed if it was failing already. The
+ * step under way is not called again and not undone, and its outcome is recorded as unknown. The rest is undone. Children
+ * that are held or were asked to stop are abandoned too. It is refused under a hold for `Definition` or `Unreadable`.
  *
  * A held run that has ended already, as when an `afterSuccess` step failed, keeps its outcome and nothing is undone. The
  * work that it had left is given up, and it is settled.
  */
 export const abandon = (run: Target): Repairing => Service.use((client) => client.repair(run, "abandon"))
 
-/** Which steps an action would run and undo. It changes nothing, and is refused wherever the action would be. */
+/**
+ * Which steps an action would run and undo, in the run and in its children. Every such call that follows is listed, as
+ * certain or as possible. It changes nothing, and is refused wherever the action would be, or would have no effect now.
+ */
 export const preview = (run: Target, action: Action): Repairing<Preview> => {
   if (!actions.includes(action)) {
     throw new RangeError(
