@@ -60,20 +60,21 @@ type Work = RunnerOptions<Runnable<unknown, unknown, unknown>>
 
 const layerFor = async (
   database: Database,
-  work: Work | undefined
+  work: Work | "readOnly" | undefined
 ): Promise<Layer.Layer<Durable, { readonly message: string }>> => {
+  const readOnly = work === "readOnly"
   if ("url" in database) {
     const { layer, layerClient } = await import("../durable/DurablePostgres.ts")
-    return work ? layer({ ...database, ...work }) : layerClient(database)
+    return typeof work === "object" ? layer({ ...database, ...work }) : layerClient({ ...database, readOnly })
   }
   const { layer, layerClient } = await import("../durable/DurableSqlite.ts")
-  return work ? layer({ ...database, ...work }) : layerClient(database)
+  return typeof work === "object" ? layer({ ...database, ...work }) : layerClient({ ...database, readOnly })
 }
 
-/** Opens the database for as long as the scope lasts: to execute `work`, or else only as a client. */
+/** Opens the database for as long as the scope lasts: to execute `work`, only to read, or else as a client. */
 export const openDatabase = (
   database: Database,
-  work?: Work
+  work?: Work | "readOnly"
 ): Effect.Effect<Context.Context<Durable>, Quit, Scope.Scope> =>
   Effect.tryPromise({ try: () => layerFor(database, work), catch: (error) => error as Error }).pipe(
     Effect.flatMap(Layer.build),

@@ -34,7 +34,8 @@ import type { Preview } from "./repair/forecast.ts"
 import { type Action, actions } from "./repair/refusals.ts"
 import { makeSchedule } from "./schedule.ts"
 import type { Schedule, Timing } from "./scheduleTypes.ts"
-import { definitionFor } from "./registry.ts"
+import { definitionFor, definitionsFor } from "./registry.ts"
+import { type Rehearsal, rehearsalOf } from "./rehearsal/deploy.ts"
 import { decodeInputs, inputQuery } from "./rehearsal/inputs.ts"
 import type { Run } from "./client/runView.ts"
 import { type Durable, Service } from "./service.ts"
@@ -53,6 +54,7 @@ export {
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
+export type { Rehearsal } from "./rehearsal/deploy.ts"
 export type { Preview } from "./repair/forecast.ts"
 export type { Action } from "./repair/refusals.ts"
 export type { DroppedTicks, Schedule } from "./scheduleTypes.ts"
@@ -210,6 +212,20 @@ export const inputs = <S extends Schema.Top>(
   knownOptions(what, filter, filterNames)
   const query = inputQuery(what, definitionFor(what, workflow), path, selectionOf(what, filter, Infinity))
   return decodeInputs(Stream.unwrap(Service.useSync((client) => client.inputs(query))), query, schema)
+}
+
+/**
+ * Tries every unsettled run of these workflows, and of their children, against this code. It finds what would go wrong
+ * at a run's next wake: a version that is missing or has changed, a Schema that no longer reads what is stored, and a
+ * pure step that throws or gives another patch. Give it all that a runner's `workflows` and `schedules` will have.
+ *
+ * It writes nothing, and calls only pure steps and Schemas, with the caller's services.
+ */
+export const rehearse = (
+  workflows: ReadonlyArray<Runnable<never, unknown, unknown, unknown>>
+): Effect.Effect<Rehearsal, DefinitionRefused | StoreError, Durable> => {
+  const definitions = definitionsFor("Durable.rehearse", workflows, [])
+  return Service.use((client) => rehearsalOf(client.rehearse(definitions)))
 }
 
 /** The options of `history`. */

@@ -20,7 +20,14 @@ import {
   type Needs,
   workOf
 } from "./layer.ts"
-import { limitsOf, runnerOptionNames, type RunnerOptions, sizeOptionNames, type SizeOptions } from "./options.ts"
+import {
+  limitsOf,
+  type ReadOnlyOption,
+  runnerOptionNames,
+  type RunnerOptions,
+  sizeOptionNames,
+  type SizeOptions
+} from "./options.ts"
 import { describeUrl, openPool } from "./pool.ts"
 import type { Schedule } from "./scheduleTypes.ts"
 import { clusterOptionsOf, defaultTakeover, peerOptionNames, type PeerOptions, withPorts } from "./runner/address.ts"
@@ -139,10 +146,11 @@ export const layer = <W extends AnyRunnable = never, S extends Schedule<AnyRunna
  * Starts, inspects, signals, cancels and prunes runs, and executes none. It talks only to the database, and commits
  * at once, whatever transaction its caller is in.
  */
-export const layerClient = (options: ClientOptions): Layer.Layer<Durable | Sender, StoreError> => {
+export const layerClient = (options: ClientOptions & ReadOnlyOption): Layer.Layer<Durable | Sender, StoreError> => {
   const what = "DurablePostgres.layerClient"
-  knownOptions(what, options, [...urlOptionNames, "maxConnections", "prepare", ...sizeOptionNames])
-  return layerOn(ownBackend(what, options, asClient), limitsOf(what, options), undefined) as never
+  knownOptions(what, options, [...urlOptionNames, "maxConnections", "prepare", "readOnly", ...sizeOptionNames])
+  const use: Use = options.readOnly ? { ...asClient, role: "readOnly" } : asClient
+  return layerOn(ownBackend(what, options, use), limitsOf(what, options), undefined) as never
 }
 
 /**

@@ -8,11 +8,19 @@ import { knownOptions } from "../base/settings.ts"
 import type { Sender } from "../workflow/front.ts"
 import type { DefinitionRefused, StoreError } from "./errors.ts"
 import { type AnyRunnable, applicationClient, type Backend, layerOn, migrateOn, type Needs, workOf } from "./layer.ts"
-import { limitsOf, runnerOptionNames, type RunnerOptions, sizeOptionNames, type SizeOptions } from "./options.ts"
+import {
+  limitsOf,
+  type ReadOnlyOption,
+  runnerOptionNames,
+  type RunnerOptions,
+  sizeOptionNames,
+  type SizeOptions
+} from "./options.ts"
 import type { Schedule } from "./scheduleTypes.ts"
 import { alone } from "./runner/membership.ts"
 import type { Durable } from "./service.ts"
 import { openFile, openShared, type Role } from "./store/openSqlite.ts"
+import { readFile } from "./store/readSqliteFile.ts"
 import { checkBehavior } from "./effectVersion.ts"
 
 /** The options of `layerClient`. */
@@ -27,10 +35,11 @@ export interface Options<W, S = Schedule<W>> extends ClientOptions, RunnerOption
 /** The options of `layerSql`. */
 export interface SqlOptions<W, S = Schedule<W>> extends RunnerOptions<W, S> {}
 
-const ownBackend = (what: string, filename: string, role: Role): Backend => {
+const ownBackend = (what: string, filename: string, role: Role | "readOnly"): Backend => {
   if (typeof filename !== "string" || filename === "") throw new RangeError(`${what} needs a filename`)
   const label = `the SQLite file ${JSON.stringify(filename)}`
-  return { label, secrets: [], open: Effect.tap(openFile(filename, label, role), checkBehavior) }
+  const open = role === "readOnly" ? readFile(filename, label) : openFile(filename, label, role)
+  return { label, secrets: [], open: Effect.tap(open, checkBehavior) }
 }
 
 const sharedBackend = (what: string, role: Role): Effect.Effect<Backend, StoreError, SqlClient> => {
@@ -60,10 +69,11 @@ export const layer = <W extends AnyRunnable = never, S extends Schedule<AnyRunna
  * Starts, inspects, signals, cancels and prunes the runs in an existing file, also while another process executes them.
  * It commits by itself, whatever transaction its caller is in.
  */
-export const layerClient = (options: ClientOptions): Layer.Layer<Durable | Sender, StoreError> => {
+export const layerClient = (options: ClientOptions & ReadOnlyOption): Layer.Layer<Durable | Sender, StoreError> => {
   const what = "DurableSqlite.layerClient"
-  knownOptions(what, options, ["filename", ...sizeOptionNames])
-  return layerOn(ownBackend(what, options.filename, "reader"), limitsOf(what, options), undefined) as never
+  knownOptions(what, options, ["filename", "readOnly", ...sizeOptionNames])
+  const role = options.readOnly ? "readOnly" : "reader"
+  return layerOn(ownBackend(what, options.filename, role), limitsOf(what, options), undefined) as never
 }
 
 /**

@@ -13,6 +13,15 @@ export interface SizeOptions {
   readonly encryption?: Encryption | undefined
 }
 
+/** The option of a `layerClient` that only reads. */
+export interface ReadOnlyOption {
+  /**
+   * Writes nothing, not even a migration, and so needs only read rights. It reads the tables of the release before as
+   * they are. Whatever would write fails with a `StoreError`.
+   */
+  readonly readOnly?: boolean | undefined
+}
+
 /** The options of a Layer that executes runs. */
 export interface RunnerOptions<W, S = Schedule<W>> extends SizeOptions {
   /** Every workflow and policy to execute, in every version that still has unfinished runs. */

@@ -34,6 +34,11 @@ export const clientOn = (db: string, options: Omit<Options, "workflows"> = {}): 
     silent
   )
 
+export const readerOn = (db: string): Store =>
+  isPostgres(db)
+    ? DurablePostgres.layerClient({ url: db, maxConnections: 4, readOnly: true })
+    : DurableSqlite.layerClient({ filename: db, readOnly: true })
+
 export const runWith = <A, E>(store: Store, effect: Effect.Effect<A, E, Durable.Durable | Signal.Sender>) =>
   Effect.runPromise(Effect.provide(effect, store))
 

@@ -16,9 +16,10 @@ import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
-import { RunNotFound, type StoreError } from "../errors.ts"
+import { type DefinitionRefused, RunNotFound, type StoreError } from "../errors.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
+import { rehearseAll, type Tried } from "../rehearsal/deploy.ts"
 import { type Input, type InputQuery, inputsOf } from "../rehearsal/inputs.ts"
 import type { Outcome } from "../replay/outcomes.ts"
 import { type Run, runOf } from "./runView.ts"
@@ -29,6 +30,7 @@ import type { Start, Starting } from "../runner/workplace.ts"
 import type { Overview } from "../store/overviewQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Selection } from "../store/runQueries.ts"
+import type { Usage } from "../store/versionQueries.ts"
 
 /** The untyped side of `Durable`. */
 export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
@@ -41,6 +43,8 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly list: (selection: Selection) => Stored<Array<Run>>
   readonly history: (run: Target, hasValues: boolean) => Stored<Report, RunNotFound>
   readonly inputs: (query: InputQuery) => Stream.Stream<Input, StoreError>
+  readonly rehearse: (definitions: ReadonlyArray<Definition>) => Stream.Stream<Tried, DefinitionRefused | StoreError>
+  readonly usage: Stored<ReadonlyArray<Usage>>
   readonly watch: Watch
   readonly progress: FollowProgress
   /** The stored runs in figures, with at most `mostEnded` counted for each workflow and ended state. */
@@ -120,6 +124,8 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     list,
     history,
     inputs: (query) => inputsOf(parts, query),
+    rehearse: (definitions) => rehearseAll(parts, definitions),
+    usage: guard(store.usage),
     progress: makeProgress(parts),
     watch: makeWatch(parts, view),
     overview: (mostEnded) => Effect.suspend(() => guard(store.overview(now(), mostEnded))),

@@ -98,5 +98,5 @@ export const rehearseOnSkeleton = (script: SkeletonScript): Effect.Effect<Rehear
   rehearse(skeletonOf(script.outline), {
     ...script,
     reader: readerOf(script),
-    around: (journaled) => playingFailures(script, script.around?.(journaled) ?? journaled)
+    around: (journaled, session) => playingFailures(script, script.around?.(journaled, session) ?? journaled)
   })

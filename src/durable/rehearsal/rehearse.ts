@@ -5,7 +5,7 @@
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as References from "effect/References"
-import type { Hold } from "../journal/hold.ts"
+import type { Seam } from "../../workflow/front.ts"
 import type { RunJournal } from "../journal/runJournal.ts"
 import { limitsOf } from "../options.ts"
 import type { Children } from "../replay/childHost.ts"
@@ -15,10 +15,12 @@ import { type Host, Session } from "../replay/session.ts"
 import type { State } from "../store/rows.ts"
 
 /** A run to rehearse. */
-export interface Script extends Attached {
+export interface Script extends Omit<Attached, "around"> {
   readonly id: string
   readonly journal: RunJournal
   readonly state: State
+  /** Goes around the journal's seam, and so sees every call. */
+  readonly around?: ((journaled: Seam, session: Session) => Seam) | undefined
   /**
    * By default each line stops where the journal ends, and no step is called. With this, the run goes on from there:
    * `inside` answers the calls, no wait takes time, and the rows are added to `journal`, which must be a copy.
@@ -30,7 +32,7 @@ export interface Script extends Attached {
 export interface Rehearsed {
   readonly ending: Ending | undefined
   /** Why a runner would hold the run. */
-  readonly hold: Hold | undefined
+  readonly hold: Session["hold"]
 }
 
 const limits = { ...limitsOf("A rehearsal", {}), maxRunBytes: Infinity }
@@ -72,7 +74,8 @@ export const rehearse: (definition: Definition, script: Script) => Effect.Effect
       Effect.sync(() => {
         ending = ended
       })
-    const passed = pass(session, definition, script.id, end, { ...script, inside: script.inside ?? {} })
+    const around = (journaled: Seam): Seam => script.around?.(journaled, session) ?? journaled
+    const passed = pass(session, definition, script.id, end, { ...script, around, inside: script.inside ?? {} })
     const main = session.fork(
       yield* Effect.context<never>(),
       Effect.provideService(passed, References.MinimumLogLevel, "None")

@@ -7,6 +7,7 @@ import type { Database } from "./database.ts"
 import { hasOldRunner } from "./oldRunners.ts"
 import { postgresDatabase } from "./postgresDatabase.ts"
 import { needsUpgrade, prepare, storedLayout } from "./prepare.ts"
+import { readOnly } from "./readOnly.ts"
 import { format } from "./schema.ts"
 import { catchUpSequence } from "./sequence.ts"
 
@@ -18,8 +19,8 @@ export interface Opening {
   readonly schema: string | undefined
   /** In milliseconds, for each call. */
   readonly deadline: number
-  /** A runner must be able to write. A client that cannot may still read. */
-  readonly role: "runner" | "client"
+  /** A runner must be able to write. A client that cannot may still read. `readOnly` writes nothing at all. */
+  readonly role: "runner" | "client" | "readOnly"
 }
 
 interface Settings {
@@ -78,8 +79,8 @@ const migrate = (database: Database, settings: Settings): Effect.Effect<void, Sq
       `The tables in the schema ${JSON.stringify(schema)} of ${label} must be made or upgraded (${why}). ` +
         `Run "switchyard migrate" or DurablePostgres.migrate as a role that may create and own them`
     )
-  const readOnly = whyReadOnly(settings)
-  if (readOnly !== undefined) return Effect.fail(cannot(readOnly))
+  const why = whyReadOnly(settings)
+  if (why !== undefined) return Effect.fail(cannot(why))
 
   const message = `A runner of an earlier release is alive on ${label}, which this release must upgrade: stop every such runner first`
   const refusal = Effect.flatMap(hasOldRunner(database), (isAlive) =>
@@ -111,8 +112,9 @@ export const openPostgres: (sql: SqlClient, opening: Opening) => Effect.Effect<D
       { label, schema, version: settings.version, needsPrimary: role === "runner" },
       deadline
     )
-    const readOnly = role === "runner" ? whyReadOnly(settings) : undefined
-    if (readOnly !== undefined) return yield* refuse(`A runner cannot write to ${label}, as ${readOnly}`)
+    if (role === "readOnly") return yield* readOnly(database)
+    const why = role === "runner" ? whyReadOnly(settings) : undefined
+    if (why !== undefined) return yield* refuse(`A runner cannot write to ${label}, as ${why}`)
 
     const stored = yield* storedLayout(database)
     yield* checkEncoding(database, settings, stored === undefined)

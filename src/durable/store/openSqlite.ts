@@ -10,6 +10,7 @@ import { existsSync } from "node:fs"
 import { StoreError } from "../errors.ts"
 import type { Database } from "./database.ts"
 import { prepare, storedFormat } from "./prepare.ts"
+import { noRunsIn } from "./readOnly.ts"
 import { sharedSqliteDatabase, sqliteDatabase } from "./sqliteDatabase.ts"
 
 /** What a process is to a file. A `reader` is a client that expects the tables to be there. */
@@ -63,7 +64,7 @@ const ownSettings = [
 /** Opens a file on a connection of our own. */
 export const openFile: (filename: string, label: string, role: Role) => Opened = Effect.fnUntraced(
   function* (filename, label, role) {
-    const missing = new StoreError({ reason: "Missing", message: `There are no durable runs in ${label}` })
+    const missing = noRunsIn(label)
     if (role === "reader" && !existsSync(filename)) return yield* missing
     const sql = yield* connect({ filename, disableWAL: true })
     const database = sqliteDatabase(sql, label)

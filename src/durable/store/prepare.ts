@@ -106,6 +106,14 @@ const upgrade = Effect.fnUntraced(function* (database: Database) {
   yield* sql`UPDATE ${table("format")} SET version = ${format}, additions = ${names}`.unprepared
 })
 
+/** The error for a database in a later format. */
+export const newerFormat = ({ label }: Database, stored: number | undefined): StoreError => {
+  const message =
+    `${label} holds runs in format ${stored}, and this release reads only those in format ${format} ` +
+    `or earlier: upgrade effect-switchyard`
+  return new StoreError({ reason: "NewerFormat", message })
+}
+
 /** Makes or upgrades the tables, in one transaction, and refuses those of a later format. */
 export const prepare: (
   database: Database,
@@ -118,9 +126,5 @@ export const prepare: (
     yield* stored === undefined || stored.format === format ? migration : withoutOldRunners(migration)
     stored = yield* storedLayout(database)
   }
-  if (stored?.format === format) return
-  const message =
-    `${database.label} holds runs in format ${stored?.format}, and this release reads only those in format ${format} ` +
-    `or earlier: upgrade effect-switchyard`
-  return yield* new StoreError({ reason: "NewerFormat", message })
+  if (stored?.format !== format) return yield* newerFormat(database, stored?.format)
 })

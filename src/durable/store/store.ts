@@ -27,6 +27,7 @@ import type { JournalRow, NewRun, RunRow, Write, Written } from "./rows.ts"
 import { type RunQueries, runQueries } from "./runQueries.ts"
 import { sqliteWriter } from "./sqliteWriter.ts"
 import { makeStepTransactions, type StepTransactions } from "./stepTransactions.ts"
+import { type VersionQueries, versionQueries } from "./versionQueries.ts"
 
 /** The store. */
 export interface Store
@@ -43,6 +44,7 @@ export interface Store
     RelativeQueries,
     RunQueries,
     ScheduleQueries,
+    VersionQueries,
     Omit<JournalQueries, "journals" | "events"> {
   /** Whether the caller is in a transaction of the application's that its queries join. */
   readonly inTransaction: Effect.Effect<boolean>
@@ -133,6 +135,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       ...pruneQueries(database),
       ...relativeQueries(database),
       ...scheduleQueries(database),
+      ...versionQueries(database),
       ...otherReads,
       inTransaction: Effect.withFiber((fiber) => Effect.succeed(hasTransaction(sql, fiber.context))),
       afterCommit: (action) => sql.afterCommit(Effect.sync(action)),
