@@ -66,7 +66,8 @@ const observing = (observed: Observed, inner: Seam, session: Session): Seam => {
     ...inner,
     part: (place, task) =>
       Effect.onExitPrimitive(task, (exit) => {
-        if (Exit.hasDies(exit)) observed.failure ??= { path: pathOf(place), cause: exit.cause }
+        if (Exit.isFailure(exit) && Cause.hasDies(exit.cause))
+          observed.failure ??= { path: pathOf(place), cause: exit.cause }
         return undefined
       }),
     call: (call, task) => (isPure(call) ? pure : stored)(call, inner.call!(call, task)),
