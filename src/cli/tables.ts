@@ -7,9 +7,11 @@ import type * as Scope from "effect/Scope"
 import { isOwnError } from "../base/tags.ts"
 import { printable } from "../data/printable.ts"
 import { tableAt } from "../policy/decision.ts"
+import { quote } from "../records/errors.ts"
+import type { Table } from "../tables/engine/table.ts"
 import type { InvalidTable } from "../tables/errors.ts"
-import { type Defined, definedOf, type Holder } from "../tables/rules.ts"
-import { rowsOf } from "../tables/words.ts"
+import { type Defined, definedOf, type Holder, loadedIn } from "../tables/rules.ts"
+import { listOf, rowsOf } from "../tables/words.ts"
 import { type Plan, slotsOf } from "../workflow/front.ts"
 import { cannotStart, type Quit } from "./exit.ts"
 import {
@@ -57,6 +59,10 @@ export const holderOf = (
   return holder === undefined ? cannotStart(noRowsFor(path, table.name)) : Effect.succeed(holder)
 }
 
+/** Says which columns were taken for notes, if their headings leave any doubt. */
+export const spellPassedOver = ({ passedOver }: Table): Array<string> =>
+  passedOver.length === 0 ? [] : [`Passed over as notes: ${listOf(passedOver.map(quote), "and")}`]
+
 /** Checks a module's tables, prints what it finds, and says whether they are free of errors. */
 export const checkTables: (
   module: Pick<Loaded, "path" | "layer">,
@@ -74,6 +80,8 @@ export const checkTables: (
       for (const { cell, message } of faults) say(`error: ${cell === undefined ? "" : `${cell}: `}${message}`)
       say(`${table}${source === undefined ? "" : ` (${source})`}: cannot be loaded, ${plural(faults.length, "error")}`)
     }
+    const unchecked = tables.filter(({ name }) => !invalid.some(({ table }) => table === name)).map(({ name }) => name)
+    if (unchecked.length > 0) say(`Not checked until that is mended: ${listOf(unchecked, "and")}`)
     return false
   }
   let isSound = true
@@ -86,6 +94,7 @@ export const checkTables: (
     const warnings = [...(allowGaps ? holes : []), ...masked.map(({ message }) => message), ...cutShort]
     for (const message of errors) say(`error: ${message}`)
     for (const message of warnings) say(`warning: ${message}`)
+    for (const message of spellPassedOver(loadedIn("check", current).table)) say(`note: ${message}`)
     say(
       `${table.name} (table ${current.digest}): ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`
     )

@@ -3,8 +3,10 @@ import * as Effect from "effect/Effect"
 import * as Predicate from "effect/Predicate"
 import * as Result from "effect/Result"
 import { isOwnError } from "../base/tags.ts"
+import { toTask } from "../base/task.ts"
 import {
   append,
+  type Code,
   type Node,
   none,
   pathOf,
@@ -18,6 +20,7 @@ import {
   runPlan,
   type Seam,
   slotsOf,
+  type StepNode,
   toArray
 } from "../workflow/front.ts"
 import { stepNode } from "../workflow/policyFront.ts"
@@ -49,7 +52,8 @@ export interface Judge {
   readonly notAsked: ReadonlyArray<string>
 }
 
-const failed = (error: unknown, rulings: ReadonlyArray<Ruling>): Judgement => {
+/** The judgement of an item that gets an error. */
+export const failed = (error: unknown, rulings: ReadonlyArray<Ruling>): Judgement => {
   const text = Predicate.hasProperty(error, "_tag") ? `failed: ${String(error._tag)}` : "failed"
   return { fate: { status: "failed", text }, key: "failed", gates: [], rulings }
 }
@@ -76,15 +80,25 @@ const rejected = ({ gate, reasons }: Rejection, rulings: ReadonlyArray<Ruling>):
 const listOf = <A>(items: ReadonlyArray<A>): Plan["steps"] & Plan["guards"] =>
   items.reduce((list, item) => append(list, item as never), none) as never
 
+/** A table's step with no options. If the run would go on without its answer, so does the comparison. */
+const bare = ({ code, handling, name }: StepNode): Node => {
+  const goesOn = handling?.continueOnFailure === true || handling?.fallback !== undefined
+  const lenient: Code = (item) => Effect.catch(toTask(code(item)), () => Effect.void)
+  return stepNode(name, goesOn ? Object.assign(lenient, code) : code, undefined, {})
+}
+
 /** A plan cut down to its gates, and to the tables and required policies that come before any other step. */
 export const askedOf = (plan: Plan): Plan => {
   const { place } = rootSlot(plan)
   const nodes: ReadonlyArray<Node> = plan.init ? [] : [...toArray(plan.steps), ...toArray(plan.outputs)]
-  const end = nodes.findIndex((node) => node._tag !== "Require" && !tableAt({ place: placeOf(place, node) }))
-  // A table's options are left out: a fallback is a processor, and a retry would give the same answer.
-  const asked = (end < 0 ? nodes : nodes.slice(0, end)).map((node) =>
-    node._tag === "Step" ? stepNode(node.name, node.code, undefined, {}) : node
-  )
+  const asked: Array<Node> = []
+  for (const node of nodes) {
+    if (node._tag === "Require") asked.push(node)
+    else if (node._tag === "Step" && tableAt({ place: placeOf(place, node) })) asked.push(bare(node))
+    else break
+    // What follows may need the fields of the fallback, which is a processor.
+    if (node._tag === "Step" && node.handling?.fallback) break
+  }
   return {
     ...plan,
     validations: none,

@@ -4,7 +4,9 @@
  * A condition is a set of values, and an output is a constant. There is no expression language, so a table can be
  * checked for gaps and set against another. The rows are a service: a what-if is another Layer.
  */
+import type { BigDecimal } from "effect/BigDecimal"
 import * as Context from "effect/Context"
+import type { DateTime } from "effect/DateTime"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Schema from "effect/Schema"
@@ -61,9 +63,9 @@ export interface DecisionTable<Name extends string, Input, Output, Answer = Outp
 type AnswerOf<H, Output> = H extends ListHit ? ReadonlyArray<Output> : Output
 
 type PatchOf<Answer, Into extends string> = [Into] extends [never]
-  ? [Answer] extends [ReadonlyArray<unknown> | string | number | bigint | boolean]
+  ? [Answer] extends [ReadonlyArray<unknown> | string | number | bigint | boolean | Date | BigDecimal | DateTime]
     ? "To be a step, this table needs an into option"
-    : Answer
+    : { [K in keyof Answer]: {} extends Pick<Answer, K> ? Answer[K] | undefined : Answer[K] }
   : { readonly [K in Into]: Answer }
 
 /** Makes a table's contract. It throws a RangeError for one that makes no sense. */

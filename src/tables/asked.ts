@@ -11,14 +11,16 @@ import { type Defined, loadedIn } from "./rules.ts"
 import { canBeAbsent, type Field, structOf } from "./schema/fields.ts"
 import { rowsOf } from "./words.ts"
 
-const asking = (defined: Defined, give: (answer: unknown, ruling: Ruling) => unknown): Code => {
+const asking = (defined: Defined, give: (answer: unknown, ruling: Ruling, input: unknown) => unknown): Code => {
   const code = (input: unknown): Task =>
     Effect.flatMap(defined.key, ({ current }) =>
       Effect.withFiber((fiber) => {
         const ruling = loadedIn("A table's Layer", current).rule(input)
         announce(fiber, ruling)
         const { result } = ruling
-        return Result.isSuccess(result) ? Effect.succeed(give(result.success, ruling)) : Effect.fail(result.failure)
+        return Result.isSuccess(result)
+          ? Effect.succeed(give(result.success, ruling, input))
+          : Effect.fail(result.failure)
       })
     )
   return Object.assign(code, { [TableId]: defined })
@@ -43,8 +45,12 @@ export const stepOf = (defined: Defined, terms: Terms): Reusable[typeof StepId] 
   // A durable run stores each field by its Schema, so an output may be a BigDecimal or a date.
   const schemas = struct.propertySignatures.map(({ name, type }) => [name, Schema.make(type)] as const)
   const provides = output.root.parts.filter(({ absent }) => !absent.key).map(({ path }) => path[0]!)
+  // A blank cell says that there is no value, so the one that the payload has must not stand.
+  const optional = output.root.parts.filter(({ absent }) => absent.key).map(({ path }) => path[0]!)
+  const cleared = (payload: unknown): object =>
+    Object.fromEntries(optional.filter((key) => key in (payload as object)).map((key) => [key, undefined]))
   return {
-    code: asking(defined, (answer) => ({ ...(answer as object) })),
+    code: asking(defined, (answer, _, payload) => ({ ...cleared(payload), ...(answer as object) })),
     options: { provides, output: Object.fromEntries(schemas) }
   }
 }

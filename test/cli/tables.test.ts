@@ -137,10 +137,59 @@ describe("compare", () => {
     )
   })
 
+  it("reads the records with each module's own Schema", async () => {
+    const header = "id,age,score,employment,amount,term,defaults"
+    const input = [
+      header,
+      ...Array.from({ length: 900 }, (_, i) => `A,30,700,employed,1000,12,${["0", "2", "x"][i % 3]}`)
+    ].join("\n")
+    const [found] = (await workspace().pipe(input, "compare", lending, moduleAt("wider.ts"), "-", "--json")).lines()
+    expect(found).toMatchObject({
+      total: 900,
+      newlyRejected: 300,
+      newlyFailed: 300,
+      byGate: [{ examples: [{ line: 3, item: { defaults: 2 } }, {}, {}] }]
+    })
+  })
+
+  it("tries a table on what its step was given in stored runs, with secrets hidden", async () => {
+    const { run, write } = workspace()
+    write("limit.csv", "income,ratio,band\n-,< 0.3,gold\n-,-,none\n")
+    await run(
+      "run",
+      card,
+      write("in.csv", "name,income,debt\na,43210,4321\nb,43210,8642\nc,43210,43210\n"),
+      "--db",
+      "runs.db"
+    )
+    const args = ["compare", card, write("next.csv", "income,ratio,band\n-,< 0.15,gold\n-,-,none\n"), "--db", "runs.db"]
+    const [all, none] = await Promise.all([run(...args), run(...args, "--to", "1 day")])
+    expect(all.stdout).toMatch(
+      /Limit on the stored runs of Card: 1 of 3 runs[^]*\n +run \w+: income <redacted>, ratio 0.2\n/
+    )
+    expect([all.code, none.stdout]).toEqual([0, expect.stringContaining("0 of 0 runs change")])
+  })
+
+  it("tries a gate's table, and a second module, on the stored runs of a policy", async () => {
+    const { run, write } = workspace()
+    await run("run", lending, applicants, "--db", "runs.db", "--concurrency", "16")
+    const stricter = write(
+      "next.csv",
+      readFileSync(join(root, "examples/lending/eligibility.csv"), "utf8").replace("< 580", "< 620")
+    )
+    const found = await Promise.all(
+      [stricter, moduleAt("stricter.ts")].map((next) => run("compare", lending, next, "--db", "runs.db", "--json"))
+    )
+    expect(found.map(({ lines }) => lines()[0])).toMatchObject([
+      { total: 200, newlyRejected: count(({ score }) => score < 620), newlyAdmitted: 0 },
+      { total: 200, newlyRejected: count(({ term }) => term > 36), newlyAdmitted: 0 }
+    ])
+  })
+
   it("says why it cannot start, and writes nothing", async () => {
     const { cwd, run, write } = workspace()
     const failures = await Promise.all([
-      run("compare", lending, write("new-pricing.csv", "scroe,apr,fee\n1,2,3\n"), "--html", "page.html"),
+      run("compare", lending, write("new.csv", "scroe,apr,fee\n1,2,3\n"), "--html", "page.html"),
       run("compare", lending, write("x.csv", "score,y\n1,2\n")),
       run("compare", lending, "none.csv"),
       run("compare", lending, proposed, "x.csv", "--html", "./x.csv")
@@ -150,7 +199,7 @@ describe("compare", () => {
         'did you mean "score"?',
         'with --table "Eligibility" or "Pricing"',
         "there is no such file",
-        "would write over"
+        "ends in .html"
       ].map((text) => [2, expect.stringContaining(text)])
     )
     expect(existsSync(join(cwd, "page.html"))).toBe(false)

@@ -65,7 +65,7 @@ it.effect("tries other rows in one policy, asks the tables that come first, and 
     const never = () => Effect.die("a processor ran")
     const policy = Policy.make("Quote", { input: Applicant })
       .input(Gate.rejectIf("odd", ({ score }) => score === 730))
-      .process("price", pricing, { fallback: { orElse: never }, undo: never })
+      .process("price", pricing, { retry: { attempts: 2 }, undo: never })
       .process("book", never)
       .output("again", pricing)
     const comparison = yield* Policy.compare(policy, policy, applicants, { after: DecisionTable.layer(pricing, after) })
@@ -77,6 +77,23 @@ it.effect("tries other rows in one policy, asks the tables that come first, and 
     })
     expect(comparison.moves.map(({ after }) => after.text)).toContain("admitted: apr 8%")
   }).pipe(Effect.provide(DecisionTable.layer(pricing, before)))
+)
+
+it.effect("goes on past a table that may fail, and asks none after one that has a fallback", () =>
+  Effect.gen(function* () {
+    const policy = Policy.make("Quote", { input: Applicant })
+      .process("a", pricing, { continueOnFailure: true })
+      .process("b", pricing, { fallback: { orElse: () => Effect.die("a processor ran") } })
+      .process("c", pricing)
+    const sides = { before: DecisionTable.layer(pricing, before), after: DecisionTable.layer(pricing, after) }
+    const comparison = yield* Policy.compare(policy, policy, [applicants[1]], sides)
+    expect(comparison).toMatchObject({
+      changed: 1,
+      newlyFailed: 0,
+      notAsked: ["c"],
+      moves: [{ after: { text: "admitted: no answer, no answer" } }]
+    })
+  })
 )
 
 it.effect("sees a secret change without showing it", () =>

@@ -51,6 +51,9 @@ Workflow.make<{ score: number }>("W").step("price", pricing)
 // @ts-expect-error an array needs a field to go into
 start.step("offers", offers)
 
+// @ts-expect-error so does a date
+start.step("due", DecisionTable.make("Due", { input, output: Schema.Date, hit: "first" }))
+
 // A gate needs to be told the verdict, unless the output has one.
 expectTypeOf(DecisionTable.gate(eligibility)).toEqualTypeOf<
   Gate.Gate<Input, DecisionTable.Undecided, DecisionTable.Rows<"Eligibility">>

@@ -24,6 +24,12 @@ describe("decide", () => {
     null
   ])("refuses %j, which does not fit the Schema", (input) => expect(answer(rules, input)).toBe("SchemaError"))
 
+  it("gives each caller its own copy of an output that cannot be frozen", () => {
+    const rules = parse(tableOf("first", Schema.Struct({ until: Schema.Date })), "score | until \n - | 2026-01-31")
+    answer(rules, { score: 300, term: 12 }).until.setUTCFullYear(1999)
+    expect(answer(rules, { score: 300, term: 12 })).toEqual({ until: new Date("2026-01-31") })
+  })
+
   it("checks the fields that no column tests, and a check on the whole input", () => {
     const input = Schema.Struct({ a: Schema.Number, b: Schema.Array(Schema.Int) }).check(
       Schema.makeFilter((it) => it.b.length < 2)
@@ -125,7 +131,7 @@ describe("loading", () => {
     expect(faultsOf(tableOf("any"), rows)).toEqual([
       "A3: Rows 2 and 3 both cover score 700, and give different answers"
     ])
-    expect(parse(tableOf("any"), rows.replace("| 2", "| 100%")).explain({ score: 700, term: 12 }).rows).toEqual([2, 3])
+    expect(parse(tableOf("any"), rows.replace("| 2", "| 1.0")).explain({ score: 700, term: 12 }).rows).toEqual([2, 3])
   })
 
   it("passes over a title, notes and comments, and finds columns as Records does", () => {
@@ -163,6 +169,51 @@ describe("loading", () => {
     const rows = (a, b) => `ID | term | apr \n ${a} | 12 | 1 \n ${b} | 24 | 2`
     expect(faultsOf(table, rows("R1", "R2"))).toEqual([expect.stringContaining("seems to number the rules")])
     expect(answer(parse(table, rows('"R1"', "R2")), { id: "R2", score: 300, term: 24 })).toEqual({ apr: 2 })
+  })
+
+  it.each(["# of defaults", "Note amount", "ID", "Description"])(
+    "does not pass over %j, which could be meant for a field",
+    (heading) => {
+      const { Int, String } = Schema
+      const table = tableOf(
+        "first",
+        Offer,
+        Schema.Struct({ score: Int, defaults: Int, amount: Int, customerId: String, descriptor: String })
+      )
+      expect(faultsOf(table, `score | ${heading} | apr \n 700+ | 0 | 1`)).toEqual([
+        expect.stringMatching(/^B1: .* did you mean .* head it # alone/)
+      ])
+    }
+  )
+
+  it("does not take a misspelt condition for a lone output, nor hold back a fault behind one", () => {
+    expect(faultsOf(tableOf("first", Schema.Finite), "score | trem \n 700+ | 12")[0]).toContain('did you mean "term"?')
+    expect(faultsOf(tableOf("first", Schema.Struct({ y: Schema.Natural })), "scroe | y \n 700+ | -1")).toHaveLength(2)
+  })
+
+  it("refuses a line of totals, and a rule above the header", () => {
+    const rows = (label, points) => `rule | score | y \n low | < 700 | 10 \n high | 700+ | 30 \n ${label} | | ${points}`
+    for (const [hit, text] of [
+      ["first", rows("Total", 7)],
+      ["sum", rows("", 40)]
+    ]) {
+      expect(faultsOf(tableOf(hit, Schema.Int), text)).toEqual([
+        expect.stringMatching(/^B4: the row looks like a line of totals/)
+      ])
+    }
+    expect(answer(parse(tableOf("sum", Schema.Int), rows("base", 100)), { score: 300, term: 12 })).toBe(110)
+    expect(faultsOf(pricing, "Prices | 2026 \n 750+ | 5% \n score | apr \n otherwise | 9%")).toEqual([
+      expect.stringMatching(/^A2: the row reads as a rule/)
+    ])
+  })
+
+  it("refuses a number that has lost its percent sign", () => {
+    const table = tableOf("first", Offer, Schema.Struct({ ltv: Schema.Finite }))
+    expect(faultsOf(table, "ltv | apr \n <= 60% | 4% \n <= 80 | 0.05 \n <= 0.9 | $5 \n - | 0")).toEqual([
+      'A3: ltv "<= 80" has no percent sign, and others in its column have one',
+      'B4: apr "$5" has no percent sign, and others in its column have one'
+    ])
+    expect(faultsOf(pricing, "score | apr \n <= 60% | 1")[0]).toContain("this column holds whole numbers")
   })
 
   it("takes other headings from the contract and from the load, and a lone output with none", () => {
@@ -276,8 +327,8 @@ describe("explain", () => {
 
 describe("check", () => {
   it("tells of a gap once, however many rows cut it up", () => {
-    const rows = [...prices.with(3, ["720-749", "36", "1"]).slice(0, 2), ["720-749", "36", "1"], prices[4]]
-    for (let score = 700; score < 750; score++) rows.push([String(score), "12, 24", "1"])
+    const rows = [...prices.with(3, ["720-749", "36", "1%"]).slice(0, 2), ["720-749", "36", "1%"], prices[4]]
+    for (let score = 700; score < 750; score++) rows.push([String(score), "12, 24", "1%"])
     expect(parse(pricing, rows).check()).toEqual({
       gaps: [
         { rows: [2, 3], example: { score: 700, term: 36 }, message: "No row covers score 700 to 719 with term 36" }

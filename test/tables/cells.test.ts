@@ -70,6 +70,9 @@ describe("a condition on a number", () => {
     ["[1, 5]", "is not a whole range"],
     ["5%-10", "percent sign at its lower end only"],
     ["50¢", "is not a number"],
+    [">= 700, < 750", "a comma means or"],
+    ["<= 5; >= 5", "a comma means or"],
+    ["> 10, 000", "may be the end of a number"],
     ["0...5", "three dots"],
     ["1, , 2", "empty item"],
     ["5-", "is not a number"],
@@ -111,7 +114,7 @@ describe("a comma or a point between digits", () => {
     [Schema.Finite, "1,12,24", {}, [1, 12, 24]],
     [Schema.Int, ">= 12,000", {}, [12_000]],
     [Schema.Int, "> 1,500", {}, [12_000]],
-    [Schema.Finite, "1.500", {}, [1.5]],
+    [Schema.Finite, "< 1.125", {}, [0, 0.5, 1]],
     [Schema.Finite, "1,500", { decimal: "." }, [1500]],
     [Schema.Finite, "1,500", { decimal: "," }, [1.5]],
     [Schema.Finite, "1.500", { decimal: "," }, [1500]],
@@ -125,6 +128,8 @@ describe("a comma or a point between digits", () => {
     [Schema.Finite, "1,500", "(1500) or (1.5) or (1 or 500)"],
     [Schema.Finite, "< 1,500", "(< 1500) or (< 1.5)"],
     [Schema.Finite, "0,5", "(0.5) or (0 or 5)"],
+    [Schema.Finite, "> 10.000", "(> 10) or (> 10000)"],
+    [Schema.Finite, "€1.234", "(1.234) or (1234)"],
     [Schema.Int, "100,200", "(100200) or (100 or 200)"],
     [Schema.Int, "< 12.000", "(< 12) or (< 12000)"]
   ])("is refused where it has several: %# %s", (schema, cell, meanings) => {
@@ -139,7 +144,8 @@ describe("a comma or a point between digits", () => {
     })
     const rows = (...outputs) => [["x", "y"], ["< 1,500", "1"], ...outputs.map((y) => ["-", y])]
     expect(answer(parse(table, rows("2.5")), { x: 100 })).toBe(1)
-    expect(answer(parse(table, rows("2,5")), { x: 100 })).toBe(2.5)
+    expect(answer(parse(table, rows("2,5", "3,5", "4,5")), { x: 100 })).toBe(2.5)
+    expect(faultsOf(table, rows("100,00"))).toEqual([expect.stringMatching(/^A2: .* is ambiguous/)])
     expect(faultsOf(table, rows("2.5", "2,5"))).toEqual([expect.stringMatching(/^A2: .* is ambiguous/)])
     expect(faultsOf(table, rows("2,5"), { decimal: "." })).toEqual([
       'B3: y "2,5" is not written with the decimal mark "."'
@@ -167,6 +173,9 @@ describe("a condition on text", () => {
     "not north",
     "north or south",
     "N*",
+    "All others",
+    "(blank)",
+    "DE and FR",
     "New\nYork",
     "north\0",
     '"north',

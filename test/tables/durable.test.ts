@@ -79,3 +79,27 @@ it.live("records a rejection and a miss, and gives a fallback no decision", () =
     }).pipe(life(newFile(), quote, lenient), rows(march))
   })
 )
+
+it.live("tries new rules on what a step was given in stored runs", () => {
+  const output = Schema.Struct({ discount: Schema.optionalKey(Schema.BigDecimal) })
+  const discounts = DecisionTable.make("Discounts", { input: Applicant, output, hit: "first" })
+  const loan = Workflow.make<{ points: number; discount?: number }>("Loan")
+    .step("score", (p) => ({ score: p.points * 10, term: 12 as const }))
+    .step("price", pricing)
+    .step("discount", discounts)
+    .returning((p) => p.discount === undefined)
+  return Effect.gen(function* () {
+    for (const points of [65, 70, 80]) {
+      expect(yield* Durable.result(loan, yield* Durable.start(loan, { points, discount: 1 }))).toBe(true)
+    }
+    const { byRow, total } = yield* Policy.compare(march, april, Durable.inputs(loan, "price", Applicant))
+    expect([total, byRow]).toMatchObject([
+      3,
+      [{ before: { answer: "apr 7.9%" }, after: { answer: "apr 6.5%" }, count: 2 }]
+    ])
+  }).pipe(
+    life(newFile(), loan),
+    rows(march),
+    Effect.provide(DecisionTable.layer(discounts, parse(discounts, "score | discount \n - |")))
+  )
+})

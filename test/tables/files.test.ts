@@ -152,6 +152,7 @@ describe("a workbook", () => {
     ["a formula's stored value", { xml: "<f>0.1+0.2</f><v>0.30000000000000004</v>" }, 0.3],
     ["a formula's stored text", { attributes: 't="str"', xml: '<f>"5"&amp;"%"</f><v>5%</v>' }, 0.05],
     ["an amount", styled(-1.234, '[$$-409]#,##0.00;[Red]"owed "0'), -1.234],
+    ["an accountant's amount", styled(12.5, '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\);_("$"* "-"??_);_(@_)'), 12.5],
     ["a number with a unit", styled(30, '0" days"'), 30]
   ])("reads what is stored: %s", async (_, cell, apr) => expect(await aprOf(one(cell))).toBe(apr))
 
@@ -162,6 +163,18 @@ describe("a workbook", () => {
     [styled(700, '"≥ "0'), "is shown as something else"],
     [styled(7.9, '0.0"%"'), "is shown as something else"],
     [styled(12_000, "#,##0,"), "is shown as something else"],
+    ...['"from "0', '0" or more"', '0"k"', '"-"0', ";;;"].map((format) => [
+      styled(7, format),
+      "is shown as something else"
+    ]),
+    [{ attributes: `${styled(0, '">= "@').attributes} t="str"`, xml: "<v>7</v>" }, "is shown as something else"],
+    [
+      {
+        attributes: 't="inlineStr"',
+        xml: '<is><r><t>5</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>1</t></r></is>'
+      },
+      "has a raised digit"
+    ],
     [styled(1, "struck"), "is struck through"],
     [1234567890123456, "more than the 15 digits"],
     [{ attributes: 't="s"', xml: "<v>7</v>" }, "a text that the file lacks"]

@@ -52,7 +52,9 @@ const cellOf = (random, makeTest) => {
   if (random(5) < 2) return { text: "-", test: () => true }
   const tests = Array.from({ length: 1 + random(2) }, makeTest)
   const [text, some] = [tests.map((it) => it.text).join(", "), (x) => tests.some(({ test }) => test(x))]
-  if (random(4) > 0) return { text, test: some }
+  // Two comparisons that face each other are refused as a band that has been written wrongly.
+  const mayBeBand = /[<≤]/.test(text) && /[>+]/.test(text)
+  if (random(4) > 0) return mayBeBand ? { text: `${text}, ${tests[0].text}`, test: some } : { text, test: some }
   return { text: `not(${text})`, test: (x) => !some(x) && (x !== undefined || !tests.some(({ orders }) => orders)) }
 }
 

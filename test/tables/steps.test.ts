@@ -80,6 +80,22 @@ describe("a table as a step", () => {
     }).pipe(Effect.provide(layer))
   )
 
+  it.effect("clears the payload's value for an output that is blank", () =>
+    Effect.gen(function* () {
+      const output = Schema.Struct({ discount: Schema.optionalKey(Schema.Finite) })
+      const table = DecisionTable.make("T", { input: Applicant, output, hit: "first" })
+      const { run } = Workflow.make("W").step(table)
+      const results = yield* Effect.provide(
+        Effect.all([run({ score: 700, term: 12, discount: 0.9 }), run({ score: 700, term: 12 })]),
+        DecisionTable.layer(table, parse(table, "score | discount \n - |"))
+      )
+      expect(results).toStrictEqual([
+        { score: 700, term: 12, discount: undefined },
+        { score: 700, term: 12 }
+      ])
+    })
+  )
+
   it("is marked in a diagram", () => {
     expect(Diagram.mermaid(quote)).toMatch(/Eligibility<br>#40;table Eligibility#41;[^]*price<br>#40;table Pricing#41;/)
   })

@@ -57,7 +57,14 @@ const formats = [
   '0.0"%"',
   '[$$-409]#,##0.00;[Red]"owed "0',
   '0" days"',
-  "#,##0,"
+  "#,##0,",
+  '"from "0',
+  '0" or more"',
+  '0"k"',
+  '"-"0',
+  ";;;",
+  '">= "@',
+  '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\);_("$"* "-"??_);_(@_)'
 ]
 
 /** A number in one of `formats`, in the built-in format 9 or 16, or struck through. */

@@ -5,15 +5,16 @@ import * as Flag from "effect/cli/Flag"
 import * as Effect from "effect/Effect"
 import * as FileSystem from "effect/FileSystem"
 import * as Option from "effect/Option"
-import { resolve } from "node:path"
 import type { Subcommand } from "../commands.ts"
+import { type Database, parseDatabase, refusePostgresFlags } from "../database.ts"
 import { cannotStart, codes, Quit } from "../exit.ts"
 import * as flags from "../flags.ts"
 import { jsonLine } from "../json.ts"
+import { filter, moment } from "../runFlags.ts"
 import { Screen } from "../screen.ts"
 import { studyPage } from "./page.ts"
 import { isModule, moduleSide, proposedSide, type Side, tableNamed } from "./sides.ts"
-import { type Study, studyJson, studyTable } from "./study.ts"
+import { type Study, studyJson, studyTable, type Trial } from "./study.ts"
 import { studyText } from "./text.ts"
 import { type Asked, asksFirst, planAsked, planIn, tableAsked, trialOnFile } from "./trial.ts"
 
@@ -27,6 +28,21 @@ const config = {
     Argument.optional,
     Argument.map(Option.getOrUndefined)
   ),
+  db: flags.optional(
+    Flag.String("db"),
+    "In place of a file: a SQLite file or a postgres:// URL, whose runs are tried."
+  ),
+  postgres: flags.postgres,
+  step: flags.optional(
+    Flag.String("step"),
+    "With --db: the path of the table's step or of a guard, if there are several."
+  ),
+  runs: {
+    from: moment("from", "ago", "With --db: only the runs that were started then or later."),
+    to: moment("to", "ago", "With --db: only the runs that were started then or earlier."),
+    status: filter.status,
+    tags: filter.tags
+  },
   table: flags.optional(Flag.String("table"), "Which of the module's tables. By default, the one that the file fits."),
   workflow: flags.workflow,
   sheet: flags.optional(Flag.String("sheet"), "The sheet of a proposed workbook."),
@@ -42,6 +58,23 @@ const config = {
   json: flags.json("Print all that is found as one line of JSON."),
   html: flags.optional(Flag.String("html"), "Also write a page to this file, for people who use no terminal."),
   reader: flags.reader
+}
+
+const databaseOf = ({
+  db,
+  file,
+  postgres,
+  runs,
+  step
+}: Command.Command.Config.Infer<typeof config>): Effect.Effect<Database | undefined, Quit> => {
+  if (db !== undefined)
+    return file === undefined
+      ? parseDatabase(db, postgres)
+      : cannotStart("Give a file of records or --db, and not both")
+  const isForRuns = [step, ...Object.values(runs)].some((value) => value !== undefined)
+  return isForRuns
+    ? cannotStart("--step, --from, --to, --status and --tag need --db")
+    : Effect.as(refusePostgresFlags(postgres), undefined)
 }
 
 const studyTables = (before: Side, after: Side, only: string | undefined): Pick<Study, "tables" | "remarks"> => {
@@ -84,12 +117,10 @@ export const compare: Subcommand<"compare"> = Command.make(
   Effect.fnUntraced(function* (given) {
     const { file, html, module, proposed, workflow } = given
     yield* flags.checkReader(given.reader)
-    if (
-      html !== undefined &&
-      [module, proposed, file].some((path) => path !== undefined && resolve(path) === resolve(html))
-    ) {
-      return yield* cannotStart(`--html would write over ${html}, which is one of the files to compare`)
-    }
+    // A slip here would otherwise write over a table.
+    if (html !== undefined && !/\.html?$/i.test(html))
+      return yield* cannotStart("--html must name a file that ends in .html")
+    const database = yield* databaseOf(given)
     if (isModule(proposed) && (given.sheet ?? given.decision) !== undefined) {
       return yield* cannotStart("--sheet and --decision are for a proposed table, and not for a second module")
     }
@@ -100,16 +131,21 @@ export const compare: Subcommand<"compare"> = Command.make(
           table: given.table === undefined ? undefined : (yield* tableNamed(before, given.table)).table.name
         }
       : yield* proposedSide(before, proposed, given)
-    if (file === undefined && before.tables.length + after.tables.length === 0) {
-      return yield* cannotStart("These modules have no table, so give a file of records to try their gates on")
+    if ((file ?? database) === undefined && before.tables.length + after.tables.length === 0) {
+      return yield* cannotStart(
+        "These modules have no table, so give a file of records, or --db, to try their gates on"
+      )
     }
 
     const throughPlan = table !== undefined && !isModule(proposed) && asksFirst(before, table)
     const sides = Effect.all({ before: askedOn(before, table, throughPlan), after: askedOn(after, table, throughPlan) })
-    const trial =
-      file === undefined
-        ? undefined
-        : yield* Effect.provideContext(trialOnFile(yield* sides, file, given), before.services)
+    let trial: Trial | undefined
+    if (file !== undefined)
+      trial = yield* Effect.provideContext(trialOnFile(yield* sides, file, given), before.services)
+    if (database !== undefined) {
+      const { trialOnRuns } = yield* Effect.promise(() => import("./runs.ts"))
+      trial = yield* trialOnRuns({ before, after, table }, database, given)
+    }
     const study: Study = { before: module, after: proposed, ...studyTables(before, after, table), trial }
     const { print } = yield* Screen
     print(given.json ? jsonLine(studyJson(study)) : studyText(study))

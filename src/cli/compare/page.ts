@@ -48,7 +48,7 @@ const countsOf = (
 
 const trialOf = (study: Study, trial: Trial): Html => {
   const { byGate, byRow, moves, total } = trial.comparison
-  const noun = trial.noun === "record" ? "Records" : "Cases"
+  const noun = trial.noun === "record" ? "Records" : "Runs"
   const examples = (cases: ReadonlyArray<Case>): Html =>
     markup`<ul>${cases.map((it) => markup`<li>${spellCase(study, it)}</li>`)}</ul>`
   const tiles = [...kindsOfChange(trial), [total - trial.comparison.changed, "unchanged"] as const]
@@ -127,7 +127,7 @@ ${!changes.complete && markup`<p>The search stopped at its limit, so there may b
   return markup`<h2>The table ${name}</h2>
 <p>${edits[0]!.toUpperCase()}${edits.slice(1)}.</p>
 <div class="pair">${sheetOf("Now", before, sheets.before)}${sheetOf("Proposed", after, sheets.after)}</div>
-<h3>Gaps, overlaps and dead rows in the proposed table</h3>
+<h3>Gaps, and more to look at in the proposed table</h3>
 ${findings.length === 0 ? markup`<p>None.</p>` : listOf(findings, "warn")}
 <h3>Where the answer changes</h3>
 ${regions}`

@@ -5,7 +5,9 @@ import type * as FileSystem from "effect/FileSystem"
 import * as Result from "effect/Result"
 import type * as Scope from "effect/Scope"
 import { basename } from "node:path"
+import type { UnreadableFile } from "../../records/errors.ts"
 import { fold } from "../../records/shape.ts"
+import type { InvalidTable } from "../../tables/errors.ts"
 import type { Defined, Holder } from "../../tables/rules.ts"
 import * as TableFile from "../../tables/TableFile.ts"
 import { listOf } from "../../tables/words.ts"
@@ -62,6 +64,13 @@ export const tableNamed = ({ path, tables }: Side, name: string): Effect.Effect<
   return cannotStart(tables.length === 0 ? `${path} has no decision table` : `--table must be ${namesOf(tables)}`)
 }
 
+/** How far a file's headings are from a table's. A slip in one counts for little, and a fault of the whole for much. */
+const distanceOf = (read: Result.Result<unknown, InvalidTable | UnreadableFile>): number => {
+  if (Result.isSuccess(read) || read.failure._tag !== "InvalidTable") return 0
+  const ofHeadings = read.failure.faults.filter(({ row }) => row === undefined)
+  return ofHeadings.reduce((sum, { cell }) => sum + (cell === undefined ? 10 : 1), 0)
+}
+
 /** The module with one table's rows read from another file, in the way that its Layer reads its own. */
 export const proposedSide: (
   before: Side,
@@ -86,7 +95,9 @@ export const proposedSide: (
     })
     const inName = tried.filter(({ table }) => fold(basename(path)).includes(fold(table.name)))
     const fitting = tried.filter(({ read }) => Result.isSuccess(read))
-    const chosen = [tried, inName, fitting].find((some) => some.length === 1)?.[0]
+    const least = Math.min(...tried.map(({ read }) => distanceOf(read)))
+    const closest = tried.filter(({ read }) => distanceOf(read) === least)
+    const chosen = [tried, inName, fitting, closest].find((some) => some.length === 1)?.[0]
     if (chosen === undefined) {
       const errors = new Set(tried.flatMap(({ read }) => (Result.isFailure(read) ? [read.failure.message] : [])))
       if (fitting.length === 0 && errors.size === 1) return yield* cannotStart([...errors][0]!)

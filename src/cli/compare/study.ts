@@ -1,4 +1,5 @@
 /** What `switchyard compare` finds. The text, the JSON and the page are all made from this. */
+import type { Result } from "effect/Result"
 import type * as Schema from "effect/Schema"
 import type { Comparison } from "../../policy/compare.ts"
 import type { Findings } from "../../tables/engine/check.ts"
@@ -7,6 +8,7 @@ import type { Table } from "../../tables/engine/table.ts"
 import { type Holder, loadedIn } from "../../tables/rules.ts"
 import { listOf, rowsOf } from "../../tables/words.ts"
 import { toJson } from "../json.ts"
+import { spellPassedOver } from "../tables.ts"
 import { figure, plural } from "../tally.ts"
 import { type Sheet, sheetsOf } from "./sheets.ts"
 
@@ -28,6 +30,8 @@ export interface TableStudy {
 export interface Case {
   readonly origin: { readonly line: number } | { readonly run: string }
   readonly item: unknown
+  /** How each side has read it, where they may differ. */
+  readonly readings?: readonly [Result<unknown, unknown>, Result<unknown, unknown>]
 }
 
 /** What the two sides make of some cases. */
@@ -35,7 +39,7 @@ export interface Trial {
   /** The name of the policy or the table that was asked. */
   readonly asked: string
   readonly source: string
-  readonly noun: "record" | "case"
+  readonly noun: "record" | "run"
   readonly comparison: Comparison<Case>
   /** How many could not be read. */
   readonly invalid: number
@@ -83,10 +87,11 @@ export const spellEdits = (study: TableStudy): string =>
     .join("; ") || "no row is edited"
 
 /** What is wrong with the proposed rules, a sentence each. */
-export const spellFindings = ({ findings, oldGaps }: TableStudy): Array<string> => [
+export const spellFindings = ({ after, findings, oldGaps }: TableStudy): Array<string> => [
   ...findings.gaps.filter(({ message }) => !oldGaps.has(message)).map(({ message }) => message),
   ...findings.gaps.filter(({ message }) => oldGaps.has(message)).map(({ message }) => `${message} (as before)`),
   ...[...findings.overlaps, ...findings.masked].map(({ message }) => message),
+  ...spellPassedOver(after),
   ...(findings.complete ? [] : ["The check stopped at its limit, so there may be more to find"])
 ]
 

@@ -2,7 +2,7 @@
 import * as BigDecimal from "effect/BigDecimal"
 import { quote, Refusal } from "../../records/errors.ts"
 import { type Domain, exactly, type Literal, type Ordered } from "../schema/domain.ts"
-import { digitsOf, holds, type Span } from "../schema/spans.ts"
+import { digitsOf, holds, isEmpty, type Span, within } from "../schema/spans.ts"
 import type { Reading, Style } from "./cell.ts"
 import { readRange } from "./ranges.ts"
 import { feelExpression, findWord, notAmong, numbersAmong, unquote } from "./scalars.ts"
@@ -23,8 +23,8 @@ export const anything: Condition = { spans: [], values: [], negated: true, missi
 interface Item {
   readonly spans?: ReadonlyArray<Span>
   readonly values?: ReadonlyArray<Literal>
-  /** It is a comparison or a range. */
-  readonly orders?: boolean
+  /** What it lets through, if it is a comparison or a range. */
+  readonly compares?: Span | undefined
   readonly isOdd?: boolean
 }
 
@@ -71,7 +71,7 @@ const orderedItem = (text: string, domain: Ordered, style: Style): Item | Refusa
   const range = readRange(text, domain, style)
   if (range instanceof Refusal) return range
   if (domain.whole && range.only && !BigDecimal.isInteger(range.only)) return new Refusal("is not a whole number")
-  return { spans: [range.span], orders: range.only === undefined, isOdd: range.isOdd }
+  return { spans: [range.span], compares: range.only === undefined ? range.span : undefined, isOdd: range.isOdd }
 }
 
 const choiceItem = (text: string, values: ReadonlyArray<Literal>, style: Style): Item | Refusal => {
@@ -84,7 +84,7 @@ const choiceItem = (text: string, values: ReadonlyArray<Literal>, style: Style):
     const at = exactly(value)
     return at !== undefined && holds(item.spans![0]!, at)
   })
-  return chosen.length === 0 && !item.orders ? notAmong(text, values, style) : { ...item, spans: [], values: chosen }
+  return chosen.length === 0 && !item.compares ? notAmong(text, values, style) : { ...item, spans: [], values: chosen }
 }
 
 const meantAsText = "If it is the text itself, put it in quotes"
@@ -98,8 +98,11 @@ const doubts: ReadonlyArray<readonly [RegExp, string]> = [
   [/\p{Cc}/u, "has a control character"],
   [/^\*.|.\*$/s, "has a wildcard, which is not supported; list the values"],
   [/^(?:not|except) /i, "is ambiguous: to exclude a value, write not(...)"],
-  [/ or |\|/i, "is ambiguous: for several values, put commas between them"],
-  [/^(?:all|any|otherwise|else|n\/a|[-–—*])$/i, "is ambiguous: for any value, write - alone"]
+  [/ (?:or|OR|Or) |\||^[A-Z]{2,3} and [A-Z]{2,3}$/, "is ambiguous: for several values, put commas between them"],
+  [
+    /^(?:(?:all|any)(?: others?| else)?|otherwise|else|n\/a|\(blank\)|[-–—*]+)$/i,
+    "is ambiguous: for any value, write - alone"
+  ]
 ]
 
 const textItem = (text: string, style: Style): Item | Refusal => {
@@ -121,6 +124,13 @@ const negationOf = (text: string, domain: Domain, { feel }: Style): string | und
   if (inner !== undefined || feel) return inner ?? /^!=([^,]*)$/s.exec(text)?.[1]
   const sign = domain._tag === "Text" ? /^(?:!=|<>|≠)(.*)$/s : /^(?:!=|<>|≠|not |except )(.*)$/is
   return sign.exec(text)?.[1]
+}
+
+/** Whether two comparisons face each other, as the ends of a band do. */
+const isBand = (a: Span | undefined, b: Span | undefined): boolean => {
+  if (a === undefined || b === undefined || (a.from && a.to) || (b.from && b.to)) return false
+  const both = within(a, b)
+  return both.from !== undefined && both.to !== undefined && !isEmpty(both)
 }
 
 const spell = ({ from, to }: Span): string => {
@@ -153,17 +163,23 @@ export const readCondition = (text: string, domain: Domain, style: Style): Readi
       hasNull = true
       continue
     }
-    const item = itemOf(part, domain, style)
+    const isThousands = !style.feel && items.length > 0 && domain._tag === "Ordered" && /^0\d\d(?!\d)/.test(part)
+    const item = isThousands
+      ? new Refusal("may be the end of a number; leave out the space")
+      : itemOf(part, domain, style)
     if (!(item instanceof Refusal)) items.push(item)
     else if (part === text) return item
     else if (style.feel && item.reason === feelExpression().reason) return item
     else return new Refusal(`has ${quote(part)}, which ${item.reason}`)
   }
   const negated = excluded !== undefined
+  if (!style.feel && !negated && items.length === 2 && isBand(items[0]!.compares, items[1]!.compares)) {
+    return new Refusal("lets every value through, as a comma means or; write a band as 700 to under 750")
+  }
   const spans = items.flatMap((item) => item.spans ?? [])
   const values = items.flatMap((item) => item.values ?? [])
   // As in FEEL, a missing value differs from every value, but is neither inside a range nor outside it.
-  const missing = negated ? !hasNull && !items.some(({ orders }) => orders) : hasNull
+  const missing = negated ? !hasNull && !items.some(({ compares }) => compares) : hasNull
   return {
     value: { spans, values, negated, missing },
     meaning: `${negated ? "not " : ""}${[...spans.map(spell), ...values].join(" or ")}`,

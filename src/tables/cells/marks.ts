@@ -20,8 +20,8 @@ export interface Readings<A> {
 export interface Marks {
   /** The `decimal` option. */
   readonly given: Mark | undefined
-  /** The marks of the cells that can be read in only one way. */
-  readonly shown: ReadonlySet<Mark>
+  /** For each mark, how many cells can be read only by it. */
+  readonly shown: Readonly<Record<Mark, number>>
   /** What files of this kind mostly have. */
   readonly usual: Mark | undefined
 }
@@ -61,9 +61,11 @@ export const settle = <A>(
   if (readings.comma === undefined) return readings.point
   const { text } = readings
   // Dollars and pounds, with the sign in front, are written with a decimal point.
-  const signs = /(?<!R)\$\s*\d|£/.test(text) ? new Set<Mark>([...shown, "."]) : shown
-  const mark = given ?? (signs.size === 1 ? [...signs][0] : undefined)
-  const likely = mark ?? (signs.size === 0 ? usual : undefined)
+  const [points, commas] = [shown["."] + Number(/(?<!R)\$\s*\d|£/.test(text)), shown[","]]
+  // Where decimal commas are not usual, one or two may be slips for thousands.
+  const isByComma = points === 0 && commas >= (usual === "," ? 1 : 3)
+  const mark = given ?? (isByComma ? "," : points > 0 && commas === 0 ? "." : undefined)
+  const likely = mark ?? (points + commas === 0 ? usual : undefined)
   let point = given === "," ? undefined : valid(readings.point)
   let comma = given === "." ? undefined : valid(readings.comma)
   let list = valid(readings.list)
@@ -71,7 +73,8 @@ export const settle = <A>(
   if (point && comma) {
     const natural = point.isOdd === comma.isOdd ? undefined : point.isOdd ? "," : "."
     // As in `Records`, a file with commas between its cells is trusted with 1.234, and not with 1,234.
-    const trusted = likely === "." && !whole && !hasTightComma(text) ? "." : undefined
+    // But 10.000 and €1.234 are far more often thousands.
+    const trusted = likely === "." && !whole && !/\d,\d|\.\d\d0(?!\d)|\p{Sc}/iu.test(text) ? "." : undefined
     const chosen = mark && natural && mark !== natural ? undefined : (mark ?? natural ?? trusted)
     if (chosen === ".") comma = undefined
     if (chosen === ",") point = undefined

@@ -23,10 +23,10 @@ export const feelExpression = (): Refusal =>
 const readers = { ".": makeNumbers(".", true).read, ",": makeNumbers(",", false).read }
 const longestValue = 100
 const isFeelNumber = /^-?\s*(?:\d+(?:\.\d+)?|\.\d+)(?:e[+-]?\d+)?$/i
-// Not every code of ISO 4217: TOP 10 is no amount. Nor is a cent the unit of its column.
-const currency =
+/** A pattern for the signs of money. It has not every code of ISO 4217, as TOP 10 is no amount, and no sign for cents. */
+export const currencies: string =
   "(?![¢￠])\\p{Sc}|(?:US|[ACR])\\$|kr\\.?|zł|Kč|AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|INR|JPY|NOK|NZD|PLN|SEK|USD|ZAR"
-const amount = new RegExp(`^([-+−]?)\\s*(?:(?:${currency})\\s*([-−]?))?(.*?)\\s*(%|${currency})?$`, "su")
+const amount = new RegExp(`^([-+−]?)\\s*(?:(?:${currencies})\\s*([-−]?))?(.*?)\\s*(%|${currencies})?$`, "su")
 const looksLikeDate = /^\d{1,4}([-/.])\d\d?\1\d{1,4}(?:[T ]\d\d?:.*)?$|^\d\d?[-. ]+[a-z]{3}$|^[a-z]{3}-\d\d$/i
 
 /** The reason for a date where none belongs. */
@@ -40,6 +40,8 @@ const readNumber = (text: string, { unit, whole }: Ordered, { feel, mark }: Styl
   // Accountants' signs are left to the caller: in a condition, (5) and 5- could as well be broken ranges.
   const digits = sign.length > 1 || /^[-+(−]|-$/.test(body!) ? undefined : readers[mark](body!)
   if (typeof digits !== "string") return new Refusal(looksLikeDate.test(text) ? becameDate : "is not a number")
+  if (whole && suffix === "%")
+    return new Refusal("is a percentage, and this column holds whole numbers; leave out the sign")
   if (isAbridged(body!)) return new Refusal("may have lost digits in a spreadsheet; write it in full")
   const [mantissa, exponent = "0"] = digits.toLowerCase().split("e")
   if (Math.abs(Number(exponent)) > 300) return new Refusal("is too large or too small")

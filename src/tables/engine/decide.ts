@@ -83,14 +83,14 @@ export const deciderOf = (table: Table): Decider => {
     return "key" in outcome ? Result.succeed(outcome.value) : Result.fail(outcome)
   }
 
-  const successes = firstSettles ? rows.map(({ output }) => Result.succeed(output.value)) : []
+  const successes = rows.map(({ output }) => (output.isShared ? Result.succeed(output.value) : undefined))
 
   const decide: Decider["decide"] = (input) => {
     const located = locate(input)
     if (located !== atoms) return Result.fail(located as Schema.SchemaError)
     if (!firstSettles) return resultOf(answerAt(atoms), input)
     const row = index.next(atoms, 0)
-    return row >= 0 ? successes[row]! : resultOf(answerOf(table, []), input)
+    return row >= 0 ? (successes[row] ?? Result.succeed(rows[row]!.output.value)) : resultOf(answerOf(table, []), input)
   }
 
   const rule: Decider["rule"] = (input) => {

@@ -16,6 +16,8 @@ const wordsFor = (rows: number): number => Math.ceil(rows / 32)
 export const bytesOf = (whole: Region, rows: number): number =>
   whole.reduce((bytes, atoms) => bytes + sizeOf(atoms) * wordsFor(rows) * 4, 0)
 
+const hullOf = (region: Region): Array<number> => region.flatMap((atoms) => [atoms[0] ?? 0, atoms.at(-1) ?? 0])
+
 const lowestBit = (word: number): number => 31 - Math.clz32(word & -word)
 
 /** `meeting` tests rows one by one in a column where the region has more atoms than this. */
@@ -57,6 +59,14 @@ export const indexOf = (whole: Region, rows: ReadonlyArray<Patch>): RowIndex => 
     return -1
   }
 
+  // The first and the last border of each row in each column, side by side, rule out most rows at little cost.
+  const hulls = Int32Array.from(rows.flatMap(({ region }) => hullOf(region)))
+  const isApart = (row: number, hull: ReadonlyArray<number>): boolean => {
+    for (let i = 0, at = row * hull.length; i < hull.length; i += 2, at += 2) {
+      if (hulls[at]! >= hull[i + 1]! || hulls[at + 1]! <= hull[i]!) return true
+    }
+    return false
+  }
   const candidates = new Int32Array(words)
   const joined = new Int32Array(words)
   const meeting: RowIndex["meeting"] = (region, end) => {
@@ -73,11 +83,12 @@ export const indexOf = (whole: Region, rows: ReadonlyArray<Patch>): RowIndex => 
       }
       for (let word = 0; word < used; word++) candidates[word]! &= joined[word]!
     })
+    const hull = hullOf(region)
     const found: Array<number> = []
     for (let word = 0; word < used; word++) {
       for (let left = candidates[word]!; left !== 0; left &= left - 1) {
         const row = word * 32 + lowestBit(left)
-        if (row < end && overlap(rows[row]!.region, region)) found.push(row)
+        if (row < end && !isApart(row, hull) && overlap(rows[row]!.region, region)) found.push(row)
       }
     }
     return found

@@ -10,6 +10,8 @@ import type { Space } from "./space.ts"
 /** An answer, or the output of one row. */
 export interface Output {
   readonly value: unknown
+  /** Whether `value` is one frozen thing for every caller. */
+  readonly isShared?: boolean
   /** Equal for equal values. It may hold a secret. */
   readonly key: string
   /** In the table's own words, with secrets hidden. */
@@ -59,6 +61,8 @@ export interface Table {
   readonly digest: string
   readonly conditions: ReadonlyArray<Column>
   readonly outputs: ReadonlyArray<Column>
+  /** The headings of the columns that were taken for notes, other than those that plainly say so. */
+  readonly passedOver: ReadonlyArray<string>
   readonly space: Space
   /** In the order that the hit policy ranks them, and without the `otherwise` row. */
   readonly rows: ReadonlyArray<Row>

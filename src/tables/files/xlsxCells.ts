@@ -3,17 +3,11 @@ import * as BigDecimal from "effect/BigDecimal"
 import { quote } from "../../records/errors.ts"
 import type { Cell } from "../cells/cell.ts"
 import { digitsOf } from "../schema/spans.ts"
+import { type Format, formatOf } from "./numberFormats.ts"
 import { childOf, childrenOf, textIn, type XmlElement } from "./xml.ts"
 
 /** What a cell's style says of it. */
-export interface Look {
-  readonly shows: "date" | "percent" | "number"
-  /** How many digits a code such as 007 is padded to. */
-  readonly digits?: number
-  /** The sign that is shown before an amount. */
-  readonly currency?: string | undefined
-  /** Why what is shown is not what is stored. */
-  readonly misleads?: string
+export interface Look extends Format {
   readonly isStruck?: boolean
 }
 
@@ -30,36 +24,6 @@ export interface Shared {
 /** Whether an attribute says yes. */
 export const isOn = (value: string | undefined): boolean => value === "1" || value === "true"
 
-// The formats that ECMA-376 builds in, with those of East Asian and Thai locales.
-const builtInDates = [
-  [14, 22],
-  [27, 36],
-  [45, 47],
-  [50, 58],
-  [71, 81]
-] as const
-
-const lookOf = (id: number, code: string | undefined): Look => {
-  if (code === undefined) {
-    if (builtInDates.some(([from, to]) => id >= from && id <= to)) return { shows: "date" }
-    return { shows: [9, 10, 67, 68].includes(id) ? "percent" : "number" }
-  }
-  // Excel allows a format 255 characters.
-  const unbracketed = code.slice(0, 255).replace(/("[^"]*"|\\.)|[_*].|\[(?![hms]+\])[^\]]*\]/gi, "$1")
-  const bare = unbracketed.replace(/"[^"]*"|\\.|general|e[+-]/gi, "")
-  if (/[dmyhs]/i.test(bare)) return { shows: "date" }
-  const shows = bare.includes("%") ? "percent" : "number"
-  const literals = (unbracketed.match(/"[^"]*"|\\./g) ?? []).join("")
-  if (/[<>≤≥]|[0#](?:"\s*|\\)?\+/.test(unbracketed) || literals.includes("%") || /[0#],+(?![0#?,])/.test(bare)) {
-    return {
-      shows,
-      misleads: `is shown as something else, by the format ${quote(code)}; type what is meant into the cell`
-    }
-  }
-  if (/^0{2,}$/.test(unbracketed)) return { shows, digits: unbracketed.length }
-  return { shows, currency: /^[^0#]*?(?:\[\$|(?<!\[))(\p{Sc})/u.exec(code.slice(0, 255))?.[1] }
-}
-
 const hasStrike = (font: XmlElement | undefined): boolean => {
   const strike = childOf(font, "strike")
   return strike !== undefined && isOn(strike.attributes.val ?? "1")
@@ -72,7 +36,7 @@ export const looksOf = (styles: XmlElement | undefined): Array<Look> => {
   const fonts = childrenOf(childOf(styles, "fonts"), "font")
   return childrenOf(childOf(styles, "cellXfs"), "xf").map(({ attributes }) => {
     const id = Number(attributes.numFmtId ?? 0)
-    return { ...lookOf(id, codes.get(id)), isStruck: hasStrike(fonts[Number(attributes.fontId ?? 0)]) }
+    return { ...formatOf(id, codes.get(id)), isStruck: hasStrike(fonts[Number(attributes.fontId ?? 0)]) }
   })
 }
 
@@ -88,7 +52,12 @@ export const stringOf = (item: XmlElement | undefined): Cell => {
   const runs = childrenOf(item, "r")
   const text = unescaped([item, ...runs].map((part) => textIn(childOf(part, "t"))).join(""))
   const isStruck = runs.some((run) => hasStrike(childOf(run, "rPr")) && textIn(childOf(run, "t")).trim() !== "")
-  return isStruck ? { text, fault: struck } : { text }
+  if (isStruck) return { text, fault: struck }
+  const isRaised = (run: XmlElement): boolean =>
+    (childOf(childOf(run, "rPr"), "vertAlign")?.attributes.val ?? "baseline") !== "baseline" &&
+    /^\s*\d/.test(textIn(childOf(run, "t")))
+  const hasFootnote = runs.some((run, i) => i > 0 && isRaised(run) && /[\d.,]$/.test(textIn(childOf(runs[i - 1], "t"))))
+  return hasFootnote ? { text, fault: "has a raised digit, such as the mark of a footnote; take it away" } : { text }
 }
 
 const day = 86_400_000
@@ -115,7 +84,7 @@ const numberOf = (stored: string, look: Look, { from1904 }: Shared): Cell => {
   const isCut =
     Math.abs(float) >= 1e15 ? "has more than the 15 digits that a spreadsheet keeps; type it as text" : undefined
   const code = look.digits !== undefined && /^\d+$/.test(text) ? text.padStart(look.digits, "0") : undefined
-  return { text, kind: "number", code, fault: look.misleads ?? isCut }
+  return { text, kind: "number", code, fault: look.misleads?.number ?? isCut }
 }
 
 const valueOf = (cell: XmlElement, look: Look, shared: Shared): Cell => {
@@ -152,5 +121,6 @@ const valueOf = (cell: XmlElement, look: Look, shared: Shared): Cell => {
 export const cellOf = (element: XmlElement, shared: Shared): Cell => {
   const look = shared.looks[Number(element.attributes.s ?? 0)] ?? { shows: "number" }
   const cell = valueOf(element, look, shared)
-  return look.isStruck && cell.text.trim() !== "" ? { ...cell, fault: cell.fault ?? struck } : cell
+  const fault = look.isStruck ? struck : cell.kind === undefined ? look.misleads?.text : undefined
+  return fault !== undefined && cell.text.trim() !== "" ? { ...cell, fault: cell.fault ?? fault } : cell
 }

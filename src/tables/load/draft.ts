@@ -30,6 +30,8 @@ export interface Draft {
   readonly source: string | undefined
   readonly headings: ReadonlyArray<Heading>
   readonly rows: ReadonlyArray<DraftRow>
+  /** The rows above the headings, which are taken for a title. */
+  readonly above?: ReadonlyArray<DraftRow>
   readonly addressOf: (row: number, column: number) => string
   /** Whether the cells are FEEL. */
   readonly feel: boolean

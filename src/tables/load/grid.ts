@@ -83,5 +83,5 @@ export const draftOf = (contract: Contract, columns: Columns, { rows: all, sourc
     names: [header.cells[column]?.text.trim() ?? ""],
     address: addressOf(header.number, column)
   }))
-  return { source, headings, rows, addressOf, feel: false, usualMark, faults }
+  return { source, headings, rows, above: all.slice(0, at), addressOf, feel: false, usualMark, faults }
 }

@@ -20,6 +20,10 @@ export interface Layout {
   readonly outputs: ReadonlyArray<Placed>
   /** The positions of the columns of notes. */
   readonly notes: ReadonlyArray<number>
+  /** Those of their headings that do not plainly say so. */
+  readonly passedOver: ReadonlyArray<string>
+  /** Whether an output that needs a column has none. */
+  readonly lacksOutput: boolean
   readonly faults: ReadonlyArray<Fault>
 }
 
@@ -60,12 +64,37 @@ const likelyField = (name: string, fields: ReadonlyArray<Field>, slips: number):
   return fields.find((field) => plainly(field.name) === near)?.name
 }
 
+const slipFor = (name: string, fields: ReadonlyArray<Field>): string | undefined => {
+  const { length } = plainly(name)
+  return length > 3 ? likelyField(name, fields, length > 6 ? 2 : 1) : undefined
+}
+
+const wordsOf = (name: string): ReadonlyArray<string> =>
+  name
+    .replace(/(\p{Ll})(\p{Lu})/gu, "$1 $2")
+    .toLowerCase()
+    .match(/[\p{L}\p{N}]+/gu) ?? []
+
+/** The field that a heading could be meant for: it is a slip away, or the words of one are all in the other. */
+const suspectOf = (name: string, fields: ReadonlyArray<Field>): string | undefined => {
+  const words = wordsOf(name)
+  const isAmong = (some: ReadonlyArray<string>, all: ReadonlyArray<string>): boolean =>
+    some.length > 0 && some.every((word) => all.includes(word))
+  const isAlike = ({ path }: Field): boolean => {
+    const own = wordsOf(path.at(-1) ?? "")
+    return isAmong(own, words) || isAmong(words, own)
+  }
+  return slipFor(name, fields) ?? fields.find(isAlike)?.name
+}
+
 const whyUnknown = (name: string, unused: ReadonlyArray<Field>): string => {
   if (name === "") return 'the column has cells and no heading; name its field, or head it "notes"'
   const key = plainly(name)
   const isPart = ({ path }: Field): boolean => path.length > 0 && key.includes(plainly(path.at(-1)!))
-  const guess = likelyField(name, unused, key.length > 4 ? 2 : 1) ?? unused.find(isPart)?.name
-  if (guess !== undefined) return `${quote(name)} is not a field of the table; did you mean ${quote(guess)}?`
+  const guess =
+    likelyField(name, unused, key.length > 4 ? 2 : 1) ?? suspectOf(name, unused) ?? unused.find(isPart)?.name
+  const orNotes = notes.test(name) ? " If the column holds notes, head it # alone" : ""
+  if (guess !== undefined) return `${quote(name)} is not a field of the table; did you mean ${quote(guess)}?${orNotes}`
   const names = unused.map((field) => field.name).filter((name) => name !== "")
   const choices = names.length === 0 ? "" : `, such as ${listOf(names, "or")}`
   return `${quote(name)} is not a field of the table${choices}. If the column holds notes, begin its heading with #`
@@ -129,7 +158,7 @@ export const layoutOf = (contract: Contract, draft: Draft, columns: Columns): La
     const cells = name === "" ? draft.rows.map((row) => row.cells[at]) : []
     // A data frame's index has no heading, and counts from 0.
     const isIdle = cells.every(isBlank) || (at === 0 && cells.every((cell, i) => cell?.text === String(i)))
-    const isNotes = name === "" ? isIdle : notes.test(name) && !(name.length > 3 && likelyField(name, unused(), 1))
+    const isNotes = name === "" ? isIdle : notes.test(name) && suspectOf(name, unused()) === undefined
     if (isNotes) noteColumns.push(at)
     return !isNotes
   })
@@ -139,7 +168,8 @@ export const layoutOf = (contract: Contract, draft: Draft, columns: Columns): La
   if (lone !== undefined && last !== undefined && !placed.has(lone)) {
     const { names, role } = draft.headings[last]!
     const isLast = [...placed.values()].every(({ at }) => at < last)
-    if (role === "output" || (role === undefined && isLast && (lone.name === "" || !names[0]))) {
+    const isSlip = slipFor(names[0] ?? "", unused()) !== undefined
+    if (role === "output" || (role === undefined && isLast && ((lone.name === "" && !isSlip) || !names[0]))) {
       place(lone, last, names[0] || lone.name)
       unknown.pop()
     }
@@ -164,11 +194,21 @@ export const layoutOf = (contract: Contract, draft: Draft, columns: Columns): La
     const heading = draft.headings[at]!
     fault(heading, heading.doubt ?? whyUnknown(heading.names[0] ?? "", unused()))
   }
-  for (const field of output.fields) {
-    if (placed.has(field) || field.optional || contract.hit === "count") continue
+  const lacking = output.fields.filter((field) => !placed.has(field) && !field.optional && contract.hit !== "count")
+  for (const field of lacking) {
     faults.push({ message: `there is no column for the output${field.name === "" ? "" : ` ${quote(field.name)}`}` })
   }
   const sideOf = (fields: ReadonlyArray<Field>): Array<Placed> =>
     [...placed.values()].filter(({ field }) => fields.includes(field)).sort((a, b) => a.at - b.at)
-  return { conditions: sideOf(input.fields), outputs: sideOf(output.fields), notes: noteColumns, faults }
+  const passedOver = noteColumns
+    .map((at) => draft.headings[at]!.names[0] ?? "")
+    .filter((name) => !/^(?:#?|notes?|comments?)$/i.test(name))
+  return {
+    conditions: sideOf(input.fields),
+    outputs: sideOf(output.fields),
+    notes: noteColumns,
+    passedOver,
+    lacksOutput: lacking.length > 0,
+    faults
+  }
 }

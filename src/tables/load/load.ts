@@ -18,6 +18,7 @@ import type { Draft, Options } from "./draft.ts"
 import { tooManyColumns, tooManyRows } from "./grid.ts"
 import { type Layout, layoutOf } from "./headings.ts"
 import { readRows } from "./rows.ts"
+import { slipsIn } from "./slips.ts"
 
 /** Throws a RangeError for an option that makes no sense. `more` names the options beyond those of every load. */
 export const checkOptions = (
@@ -74,10 +75,11 @@ const build = (contract: Contract, draft: Draft, options: Options): Table | Read
   if (draft.rows.length > limits.rows) throw tooManyRows()
   if (draft.headings.length > limits.columns) throw tooManyColumns()
   const layout = layoutOf(contract, draft, columnsFor(contract, options))
-  const { conditions, outputs } = layout
+  const { conditions, outputs, passedOver } = layout
   const read = readRows(contract, draft, layout, options)
   const faults = [...draft.faults, ...layout.faults, ...priorityFaults(contract, draft, layout), ...read.faults]
   if (layout.faults.length > 0) return faults
+  faults.push(...slipsIn(contract, draft, layout, read.rows, options))
 
   const axes = conditions.map(({ field, heading }, column) =>
     axisOf(
@@ -113,7 +115,19 @@ const build = (contract: Contract, draft: Draft, options: Options): Table | Read
   const { hit } = contract
   const firstSettles = takesBest(hit) || ((hit === "unique" || hit === "any") && overlaps.length === 0)
   const digest = digestOf(hit, axes, allRows({ rows, otherwise }))
-  return { contract, source: draft.source, digest, conditions, outputs, space, rows, otherwise, index, firstSettles }
+  return {
+    contract,
+    source: draft.source,
+    digest,
+    conditions,
+    outputs,
+    passedOver,
+    space,
+    rows,
+    otherwise,
+    index,
+    firstSettles
+  }
 }
 
 /** The error for some faults. */

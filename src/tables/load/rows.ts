@@ -1,75 +1,21 @@
 /** Reads every cell of a draft, and names each that is at fault. */
+import * as BigDecimal from "effect/BigDecimal"
 import * as Result from "effect/Result"
 import * as SchemaIssue from "effect/SchemaIssue"
 import { quote, Refusal } from "../../records/errors.ts"
 import { blank, type Cell, isBlank, type Reading, type Style } from "../cells/cell.ts"
 import { anything, type Condition, readCondition, saysOtherwise } from "../cells/condition.ts"
 import { type Constant, readConstant } from "../cells/constant.ts"
-import { type Mark, type Marks, markShown, readEachWay, type Readings, settle } from "../cells/marks.ts"
-import { becameDate, numbersAmong } from "../cells/scalars.ts"
+import { type Marks, markShown, type Readings } from "../cells/marks.ts"
 import type { Contract } from "../contract.ts"
 import type { ReadRow } from "../engine/table.ts"
 import type { Fault } from "../errors.ts"
 import { limits } from "../limits.ts"
-import type { Ordered } from "../schema/domain.ts"
-import type { Field } from "../schema/fields.ts"
 import { jsonOf } from "../schema/values.ts"
 import { hidden } from "../words.ts"
+import { makeColumn, textOf } from "./column.ts"
 import type { Draft, DraftRow, Options } from "./draft.ts"
 import type { Layout, Placed } from "./headings.ts"
-
-const sheetError = /^#(?:N\/A|REF!|VALUE!|DIV\/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#+)$|^Err:\d{3}$/
-
-const numbersIn = ({ domain }: Field): Ordered | undefined => {
-  if (domain._tag === "Choice") return numbersAmong(domain.values)
-  return domain._tag === "Ordered" && domain.unit !== "date" ? domain : undefined
-}
-
-const whyUnfit = ({ fault, kind, text }: Cell, { domain }: Field): string | undefined => {
-  if (fault !== undefined) return fault
-  if (text.length > limits.cell) return `is longer than ${limits.cell.toLocaleString("en")} characters`
-  if (sheetError.test(text.trim())) return "is a spreadsheet's error; mend the formula"
-  const holdsDates = domain._tag === "Ordered" && domain.unit === "date"
-  if (kind === "number" && holdsDates) return "is a number, and this column holds dates; format the cell as a date"
-  return kind === "date" && !holdsDates ? becameDate : undefined
-}
-
-const textOf = (cell: Cell, field: Field): string =>
-  (numbersIn(field) ? cell.text : (cell.code ?? cell.text)).replace(/[\u200b\u200e\u200f\ufeff]/g, "").trim()
-
-/** A column's cells. Each different text is read once, and is settled only after the whole file has been seen. */
-const makeColumn = <A>(
-  { field }: Placed,
-  style: Style,
-  isCondition: boolean,
-  read: (text: string, style: Style) => Reading<A> | Refusal
-) => {
-  const numbers = numbersIn(field)
-  const seen = new Map<string, Readings<A>>()
-  const settled = new Map<Readings<A>, Reading<A> | Refusal>()
-  const readingsOf = (cell: Cell): Readings<A> => {
-    const unfit = whyUnfit(cell, field)
-    if (unfit !== undefined) return { text: cell.text, point: new Refusal(unfit) }
-    const text = textOf(cell, field)
-    const isPlain = numbers === undefined || style.feel || cell.kind !== undefined
-    const key = `${Number(isPlain)}${text}`
-    let readings = seen.get(key)
-    if (readings !== undefined) return readings
-    // Full-width signs and typographic spaces only: full normalisation would read 10² as 102.
-    const typed = numbers ? text.replace(/[\uff01-\uff5e\xa0\u2009\u202f]/g, (char) => char.normalize("NFKC")) : text
-    readings = isPlain
-      ? { text, point: read(typed, style) }
-      : readEachWay(typed, isCondition, (way) => read(typed, { ...style, ...way }))
-    seen.set(key, readings)
-    return readings
-  }
-  const valueOf = (cell: Cell, marks: Marks): Reading<A> | Refusal => {
-    const readings = readingsOf(cell)
-    if (!settled.has(readings)) settled.set(readings, settle(readings, marks, numbers?.whole === true))
-    return settled.get(readings)!
-  }
-  return { readingsOf, valueOf }
-}
 
 const faultText = ({ field, heading }: Placed, cell: Cell, reason: string): string => {
   const column = heading === "" ? "the output" : heading
@@ -85,12 +31,11 @@ const phraseOf = ({ field, heading }: Placed, text: string, outputs: number): Ar
   return [name === "" ? shown : `${heading} ${shown}`]
 }
 
-// Every input that a row matches is given the same object.
-const frozen = (value: unknown): unknown => {
-  const isPlain = typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype
-  if (!isPlain && !Array.isArray(value)) return value
-  Object.values(value).forEach(frozen)
-  return Object.freeze(value)
+/** Freezes a value, and says whether it can then be given to every caller. A date or an instance could still be changed. */
+const freeze = (value: unknown): boolean => {
+  if (typeof value !== "object" || value === null || BigDecimal.isBigDecimal(value)) return true
+  const isPlain = Array.isArray(value) || Object.getPrototypeOf(value) === Object.prototype
+  return isPlain && Object.values(Object.freeze(value)).every(freeze)
 }
 
 const formatIssue = SchemaIssue.makeFormatterStandardSchemaV1()
@@ -123,10 +68,10 @@ export const readRows = (
   const used = [...conditions, ...outputs]
   const rules = draft.rows.filter((row) => draft.feel || used.some((column) => !isBlank(cellIn(row, column))))
 
-  const shown = new Set<Mark>()
+  const shown = { ".": 0, ",": 0 }
   const see = (readings: Readings<unknown>): void => {
     const mark = markShown(readings)
-    if (mark !== undefined) shown.add(mark)
+    if (mark !== undefined) shown[mark]++
   }
   for (const row of rules) {
     conditions.forEach((column, i) => see(conditionColumns[i]!.readingsOf(cellIn(row, column))))
@@ -157,7 +102,7 @@ export const readRows = (
     const constants = outputs.map((column, i) =>
       orBlame(row, column, outputColumns[i]!.valueOf(cellIn(row, column), marks))
     )
-    if (constants.includes(undefined) || layout.faults.length > 0) return undefined
+    if (constants.includes(undefined) || layout.lacksOutput) return undefined
     const byField = new Map(outputs.map(({ field }, i) => [field, constants[i]!]))
     const json = jsonOf(
       contract.output.root,
@@ -181,9 +126,13 @@ export const readRows = (
     const phrases = outputs.flatMap((column, i) =>
       constants[i]!.json === undefined ? [] : phraseOf(column, outputCells[i]!.text, outputs.length)
     )
+    const [shared, isShared] = [value.success, freeze(value.success)]
     return {
       output: {
-        value: frozen(value.success),
+        get value() {
+          return isShared ? shared : Result.getOrThrow(contract.output.fromJson(json))
+        },
+        isShared,
         key: JSON.stringify(json) ?? "null",
         text: phrases.join(", ") || "nothing"
       },
