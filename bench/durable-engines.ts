@@ -14,7 +14,7 @@ export interface Engine {
   readonly close: () => Promise<void>
 }
 
-const workingTree = { ...core, ...durable, ...postgres, ...sqlite }
+export const workingTree = { ...core, ...durable, ...postgres, ...sqlite }
 type Library = typeof workingTree
 type Options = Omit<Parameters<typeof sqlite.DurableSqlite.layer>[0], "filename">
 

@@ -1,17 +1,22 @@
-/** What asking and progress cost: an ask beside a one-step run, an ask from another process, and open streams. */
+/**
+ * What asking and progress cost: an ask beside a one-step run, an ask from another process, and open streams. Last, what
+ * they cost a workflow that uses neither.
+ */
 import { Effect, Layer, Logger, ManagedRuntime, Schema, Stream } from "effect"
-import { Signal, Workflow } from "effect-switchyard"
-import { Durable } from "effect-switchyard/durable"
-import { DurablePostgres } from "effect-switchyard/durable/postgres"
-import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { strictEqual } from "node:assert/strict"
 import { fork } from "node:child_process"
 import { once } from "node:events"
 import { StatementSync } from "node:sqlite"
 import { setTimeout } from "node:timers/promises"
+import { Durable } from "../dist/durable/index.js"
+import { DurablePostgres } from "../dist/durable/postgres.js"
+import { DurableSqlite } from "../dist/durable/sqlite.js"
+import { Signal, Workflow } from "../dist/index.js"
 import { startProxy } from "../test/support/proxy.ts"
 import { type Kind, runParts, scaled } from "./durable-databases.ts"
-import { figure, median, spreadOf, target } from "./measure.ts"
+import { libraryOf, runnerOn as layerOn, workingTree } from "./durable-engines.ts"
+import { awaited, compare, figure, inEffect, median, spreadOf, target } from "./measure.ts"
+import { buildRelease, latestRelease } from "./released.ts"
 
 const double = Signal.make("double", Schema.Int, { reply: Schema.Int })
 const oneStep = Workflow.make<{ n: number }>("OneStep")
@@ -154,7 +159,44 @@ const streams = async (kind: Kind): Promise<void> => {
   target("1,000 streams over 10", spreadOf(pairs.map(([few, many]) => many / few)), { atMost: 2 })
 }
 
-if (process.env.RUNNER_ON === undefined) await runParts({ own, other, streams })
+/** A wait and a step with options lie nearest to what asking and holding added, so this workflow has both. */
+const plainOn = async (library: typeof workingTree, db: string) => {
+  const { Durable, Signal, Workflow } = library
+  const go = Signal.make("go", Schema.Int)
+  const workflow = Workflow.make<{ key: string }>("Plain", { key: ({ key }) => key })
+    .waitFor("go", go, { deadline: "1 day" })
+    .step("double", (p) => Effect.succeed({ doubled: p.go * 2 }), { retry: { attempts: 2 }, timeout: "1 day" })
+    .returning((p) => p.doubled)
+  const [runner, memory] = [open(layerOn(db, { workflows: [workflow] }, library)), ManagedRuntime.make(Signal.layer())]
+  const durably = Effect.fnUntraced(function* (n: number) {
+    const id = yield* Durable.start(workflow, { key: crypto.randomUUID() })
+    yield* Signal.send(go, id, n)
+    return yield* Durable.result(workflow, id)
+  })
+  const inProcess = (n: number) =>
+    Effect.andThen(Signal.send(go, { workflow: "Plain", key: "a" }, n), workflow.run({ key: "a" }))
+  return {
+    durably: awaited((n) => runner.runPromise(durably(n))),
+    "in-process": inEffect(inProcess as never, await memory.context()),
+    [Symbol.asyncDispose]: () => runner.dispose()
+  }
+}
+
+let released: ReturnType<typeof libraryOf> | undefined
+
+const unused = async (kind: Kind): Promise<void> => {
+  released ??= libraryOf(buildRelease())
+  await using before = await plainOn(await released, await kind.empty())
+  await using now = await plainOn(workingTree, await kind.empty())
+  for (const how of kind.name === "SQLite" ? (["in-process", "durably"] as const) : (["durably"] as const)) {
+    const title = `A signal that is only sent, and a step, ${how === "durably" ? `on ${kind.name}` : how}`
+    const contenders = { [latestRelease]: before[how], now: now[how] }
+    const { ratio } = await compare(title, contenders, (n) => n * 2, { roundMillis: how === "durably" ? 300 : 60 })
+    target("its time over that of the release", ratio("now", latestRelease), { atMost: 1 })
+  }
+}
+
+if (process.env.RUNNER_ON === undefined) await runParts({ own, other, streams, unused })
 else {
   await using runner = runnerOn(process.env.RUNNER_ON)
   await runner.runPromise(Durable.run(oneStep, { n: 1 }))
