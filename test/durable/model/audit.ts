@@ -63,7 +63,8 @@ export class Audit {
     books.guards.push(...guardsOf(books, action, run))
     const earlier = action === "retry" ? [] : books.entries.slice(this.lastRetry, from).filter(hasFailed)
     const hadFailure = earlier.some(({ outcome, run }) => outcome === "fail" || !books.runs.get(run)?.onHold)
-    this.pending = { action, run: run.id, preview, from, since: this.lastRetry, lastPass, hadFailure }
+    const joined = books.stored.flatMap(({ endedAt, id }) => (endedAt === undefined && books.isJoined(id) ? [id] : []))
+    this.pending = { action, run: run.id, preview, joined, from, since: this.lastRetry, lastPass, hadFailure }
     this.lastTarget = run.id
   }
 

@@ -16,6 +16,8 @@ export interface Act {
   readonly since: number
   /** The same, as it was before this action. */
   readonly lastPass: number
+  /** The joined runs that were under way already. What they go on to do does not come of the action. */
+  readonly joined: ReadonlyArray<string>
   /** Whether it met a run in which something had failed, which may yet have its consequences. */
   readonly hadFailure: boolean
 }

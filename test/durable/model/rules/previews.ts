@@ -38,8 +38,7 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
     books.stored.some((it) => it.onHold && books.lineOf(it.id).includes(run)) ||
     act.hadFailure
 
-  const isStop = action === "cancel" || action === "abandon"
-  for (const call of calls.filter((call) => !isStop || !books.isJoined(call.run))) {
+  for (const call of calls.filter(({ run }) => !books.lineOf(run).some((id) => act.joined.includes(id)))) {
     const path = pathOf(call)
     const general = withoutIndexes(path) + hookOf(call)
     const certain = call.role === "undo" ? [...undo, ...underWay] : hookOf(call) === "" ? rerun : []
