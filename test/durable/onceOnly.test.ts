@@ -338,6 +338,18 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       })
     })
 
+    it("is not taken for a payment by the child of an earlier attempt, which had started it", () => {
+      const order = orderWith((b, provider) => {
+        const checkout = around("Checkout", chargeOf(provider)).step("book", provider.call("book"))
+        return b.child("checkout", checkout, () => undefined, { retry: { attempts: 2 }, undo: provider.pay("refund") })
+      })
+      return order.run(function* () {
+        order.fails("book", 1)
+        const id = yield* order.failAt("ship")
+        expect(yield* retried(id)).toMatchObject(stoppedFor(yield* lastRunOf("Charge")))
+      })
+    })
+
     it("is not taken for a payment by another order", () => {
       const order = orderWith(checkout)
       return order.run(function* () {

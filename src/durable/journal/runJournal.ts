@@ -47,7 +47,10 @@ export class RunJournal {
   private readonly voids = new Map<string, number>()
   /** By key, the latest child of each step. */
   private readonly children = new Map<string, string>()
-  /** By path, the rows that started the step's own children. */
+  /**
+   * By path, the rows that started the step's own children since it was last undone. An older child may rely on a keyed
+   * run that went with that undo.
+   */
   private readonly starts = new Map<string, Array<Row>>()
   private readonly childEnds = new Map<string, number>()
 
@@ -90,6 +93,7 @@ export class RunJournal {
       else if (name.attempt === 1) count(this.timesUndone, pathIn(name.key))
       if (this.children.has(name.key)) this.undoneChildren.add(this.children.get(name.key)!)
       this.formerChildren.delete(pathIn(name.key))
+      this.starts.delete(pathIn(name.key))
     }
   }
 
@@ -100,11 +104,11 @@ export class RunJournal {
     this.starts.set(path, starts)
   }
 
-  /** The rows that started children at a path before the last repair, newest first. Those that were undone are left out. */
+  /** The rows that started children at a path before the last repair, and after its last undo, newest first. */
   earlierChildren(path: string): Array<Row> {
-    const { lastRepaired, undoneChildren } = this
+    const { lastRepaired } = this
     const starts = this.starts.get(path) ?? []
-    return starts.filter(({ entry, n }) => n <= lastRepaired && !undoneChildren.has(entry.child!)).reverse()
+    return starts.filter(({ n }) => n <= lastRepaired).reverse()
   }
 
   /** The entry of the live row with this id, if what that is about has ended. */

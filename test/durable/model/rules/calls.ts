@@ -90,8 +90,16 @@ const hasWorkOfItsOwn = (books: Books, call: Entry, work: Entry): boolean => {
 const waitsInNextAttempt = (books: Books, call: Entry, work: Entry): boolean =>
   call.role === "take" && call.run === work.run && books.hasFailureBetween(work, call)
 
+/** Whether the call is in a child that takes the place of an undone one, and the work in that of an attempt before it. */
+const replacesUndoneChild = (books: Books, call: Entry, work: Entry): boolean =>
+  books.entries
+    .slice(work.n, call.n)
+    .some(
+      ({ part, place, role }) => role === "undo" && part!.kind === "child" && `${work.place}/`.startsWith(`${place}/`)
+    )
+
 const mayRepeat = (books: Books, call: Entry, work: Entry): boolean =>
-  hasWorkOfItsOwn(books, call, work) || waitsInNextAttempt(books, call, work)
+  hasWorkOfItsOwn(books, call, work) || waitsInNextAttempt(books, call, work) || replacesUndoneChild(books, call, work)
 
 function* checkGuards(books: Books, call: Entry, repaired: string): Violations {
   const line = books.lineOf(call.run)
