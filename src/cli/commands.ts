@@ -14,7 +14,7 @@ import { cannotStart, codes, Quit } from "./exit.ts"
 import { explainTable } from "./explainTable.ts"
 import * as flags from "./flags.ts"
 import { inProcess } from "./inProcess.ts"
-import { encoderOf, toJson } from "./json.ts"
+import { encoderOf, jsonLine, toJson } from "./json.ts"
 import { importModule, inputOf, layerOf, load, loadWorkflow, servicesOf, versionOf, workModule } from "./module.ts"
 import { Screen } from "./screen.ts"
 import { openSource, withDigest } from "./source.ts"
@@ -120,6 +120,41 @@ export const graph: Subcommand<"graph"> = Command.make(
   })
 ).pipe(Command.withDescription("Print a workflow or policy as a Mermaid flowchart."))
 
+interface CodeToCheck {
+  readonly module: string
+  readonly workflow: string | undefined
+  readonly provided: ReadonlyArray<string>
+  readonly allowGaps: boolean
+}
+
+// Prints what it finds, and gives whether there was no error.
+const checkCode = Effect.fnUntraced(function* ({ allowGaps, module, provided, workflow }: CodeToCheck) {
+  const exported = yield* importModule(module)
+  const definitions = yield* definitionsOf(module, exported, workflow)
+  const { print } = yield* Screen
+  let isSound = true
+  for (const definition of definitions) {
+    const { errors, warnings } = yield* Effect.try({
+      try: () => Check.run(definition, { provided }),
+      catch: (error) => cannotStart((error as Error).message)
+    })
+    const hasVersions = definitions.filter(({ name }) => name === definition.name).length > 1
+    const label = hasVersions ? `${definition.name}, version ${versionOf(definition)}` : definition.name
+    for (const { message, severity } of [...errors, ...warnings]) print(printable(`${severity}: ${message}`))
+    print(printable(`${label}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
+    if (errors.length > 0) isSound = false
+  }
+  const tables = tablesIn(
+    definitions.map((definition) => planOf(definition)!),
+    workflow === undefined ? exported : {}
+  )
+  if (tables.length > 0) {
+    const layer = yield* layerOf(module, exported)
+    if (!(yield* checkTables({ path: module, layer }, tables, allowGaps))) isSound = false
+  }
+  return isSound
+}, Effect.scoped)
+
 /** `switchyard check`. */
 export const check: Subcommand<"check"> = Command.make(
   "check",
@@ -133,32 +168,31 @@ export const check: Subcommand<"check"> = Command.make(
     allowGaps: Flag.Boolean("allow-gaps").pipe(
       Flag.withDescription("Take a gap in a table for a warning, and not for an error."),
       Flag.withDefault(false)
-    )
+    ),
+    db: flags.optional(
+      Flag.String("db"),
+      "Also rehearse the unsettled runs in this SQLite file or postgres:// URL. It is only read."
+    ),
+    postgres: flags.postgres,
+    json: flags.json("Print all that is found as one line of JSON.")
   },
-  Effect.fnUntraced(function* ({ allowGaps, module, provided, workflow }) {
-    const exported = yield* importModule(module)
-    const definitions = yield* definitionsOf(module, exported, workflow)
-    const { print } = yield* Screen
-    let isSound = true
-    for (const definition of definitions) {
-      const { errors, warnings } = yield* Effect.try({
-        try: () => Check.run(definition, { provided }),
-        catch: (error) => cannotStart((error as Error).message)
-      })
-      const hasVersions = definitions.filter(({ name }) => name === definition.name).length > 1
-      const label = hasVersions ? `${definition.name}, version ${versionOf(definition)}` : definition.name
-      for (const { message, severity } of [...errors, ...warnings]) print(printable(`${severity}: ${message}`))
-      print(printable(`${label}: ${plural(errors.length, "error")}, ${plural(warnings.length, "warning")}`))
-      if (errors.length > 0) isSound = false
-    }
-    const tables = tablesIn(
-      definitions.map((definition) => planOf(definition)!),
-      workflow === undefined ? exported : {}
-    )
-    if (tables.length > 0) {
-      const layer = yield* layerOf(module, exported)
-      if (!(yield* checkTables({ path: module, layer }, tables, allowGaps))) isSound = false
-    }
-    if (!isSound) return yield* new Quit({ code: codes.failed })
+  Effect.fnUntraced(function* ({ db, json, postgres, ...what }) {
+    if (db === undefined) yield* refusePostgresFlags(postgres)
+    const database = db === undefined ? undefined : yield* parseDatabase(db, postgres)
+    const screen = yield* Screen
+    const lines: Array<string> = []
+    const print = json ? (line: string): number => lines.push(line) : screen.print
+    const isSound = yield* Effect.provideService(checkCode(what), Screen, { ...screen, print })
+
+    const deploy = database && (yield* Effect.promise(() => import("./deploy/rehearse.ts")))
+    const rehearsed = deploy && (yield* deploy.rehearseOn(what.module, database, what.workflow))
+    const ok = isSound && !rehearsed?.problems
+    if (json) screen.print(jsonLine({ ok, code: { ok: isSound, lines }, ...rehearsed }))
+    else if (rehearsed) deploy.rehearsedLines(rehearsed).forEach(screen.print)
+    if (!ok) return yield* new Quit({ code: codes.failed })
   }, Effect.scoped)
-).pipe(Command.withDescription("Check each step's required keys, and each table for gaps and dead rows. No step runs."))
+).pipe(
+  Command.withDescription(
+    "Check required keys and tables, and with --db what this code would do to the runs in flight."
+  )
+)

@@ -99,6 +99,16 @@ const onOneClient = Effect.fnUntraced(function* (
   return Context.merge(services, runner)
 })
 
+/** A module's services as a runner would build them, for a command that executes nothing. */
+export const servicesOn = (
+  loaded: Pick<Loaded, "path" | "layer">,
+  database: Database,
+  work: Work
+): Effect.Effect<Context.Context<never>, Quit, Scope.Scope> =>
+  hasTransactionStep(work)
+    ? Effect.flatMap(connect(database), (sql) => Effect.provideService(servicesOf(loaded), SqlClient, sql))
+    : servicesOf(loaded)
+
 /** Opens the database to execute `work`, with the services of a module, for as long as the scope lasts. */
 export const openRunner = (loaded: Pick<Loaded, "path" | "layer">, database: Database, work: Work): Opened => {
   if (hasTransactionStep(work)) return onOneClient(loaded, database, work)
