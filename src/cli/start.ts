@@ -42,7 +42,7 @@ export const start: Subcommand<"start"> = Command.make(
       at: moment("at", "from now", "The run does not begin before this."),
       priority: flags.optional(
         Flag.Int("priority"),
-        "From -100 to 100. Where runs wait for a place, higher goes first."
+        "From -100 to 100. Where runs wait for a permit or a slot, higher goes first."
       )
     },
     json: flags.json("Print the run as JSON, in place of its id.")
