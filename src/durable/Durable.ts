@@ -26,6 +26,7 @@ import type {
   ScheduleNotFound,
   StoreError
 } from "./errors.ts"
+import type { Erasure } from "./client/erase.ts"
 import { endings } from "./client/prune.ts"
 import type { ScheduleState } from "./client/schedules.ts"
 import { millisOf } from "./client/startOptions.ts"
@@ -58,6 +59,8 @@ export type { Rehearsal } from "./rehearsal/deploy.ts"
 export type { Preview } from "./repair/forecast.ts"
 export type { Action } from "./repair/refusals.ts"
 export type { DroppedTicks, Schedule } from "./scheduleTypes.ts"
+export type { Erasure } from "./client/erase.ts"
+export type { Encryption } from "./encryption/keyring.ts"
 export type { Hold } from "./journal/hold.ts"
 export type { Run } from "./client/runView.ts"
 export type { Durable } from "./service.ts"
@@ -308,6 +311,12 @@ export interface PruneRunOptions extends Omit<PruneOptions, "olderThan"> {
   readonly olderThan?: Duration.Input | undefined
 }
 
+// A run that is missing by mistake must not mean all runs.
+const targetOf = (what: string, run: Target | undefined): Target => {
+  if (typeof run === "string" || typeof run?.workflow === "string") return run
+  throw new RangeError(`${what}: run must be a run's id or { workflow, key }, not ${String(run)}`)
+}
+
 const ageOf = (olderThan: Duration.Input | undefined): number => {
   const age = olderThan === undefined ? NaN : toMillis(olderThan)
   if (age >= 0 && age < Infinity) return age
@@ -330,14 +339,45 @@ export const prune: {
     const age = ageOf(olderThan)
     return Service.use((client) => client.prune({ ...which, olderThan: age })) as never
   }
-  // A run that is missing by mistake must not mean all runs.
-  const { run } = options
-  if (typeof run !== "string" && typeof run?.workflow !== "string") {
-    throw new RangeError(`Durable.prune: run must be a run's id or { workflow, key }, not ${String(run)}`)
-  }
+  const run = targetOf("Durable.prune", options.run)
   const age = olderThan === undefined ? undefined : ageOf(olderThan)
   return Service.use((client) => client.pruneRun(run, { ...which, olderThan: age })) as never
 }
+
+/** The options of `erase`. */
+export interface EraseOptions {
+  /** Changes nothing, and tells what would be erased and refused. */
+  readonly dryRun?: boolean | undefined
+}
+
+/**
+ * Deletes all that is stored of the runs that have these tags, or of one run, with their whole families. A family that
+ * is not settled is refused. It needs no key. Their keys are then free, so the same request would run again.
+ */
+export const erase: {
+  (
+    options: { readonly tags: Readonly<Record<string, string>> } & EraseOptions
+  ): Effect.Effect<Erasure, StoreError, Durable>
+  (options: { readonly run: Target } & EraseOptions): Effect.Effect<Erasure, RunNotFound | StoreError, Durable>
+} = (options: { readonly run?: Target; readonly tags?: Readonly<Record<string, string>> } & EraseOptions) => {
+  knownOptions("Durable.erase", options, ["run", "tags", "dryRun"])
+  const { dryRun = false, tags = {} } = options
+  if (typeof dryRun !== "boolean") throw new RangeError("Durable.erase: dryRun must be true or false")
+  if ("run" in options === "tags" in options) throw new RangeError("Durable.erase takes either run or tags")
+  const texts = typeof tags === "object" && tags !== null && !Array.isArray(tags) ? Object.values(tags) : []
+  if ("tags" in options && (texts.length === 0 || texts.some((text) => typeof text !== "string"))) {
+    throw new RangeError(`Durable.erase: tags must hold at least one text, as in { customer: "c-17" }`)
+  }
+  const which = "run" in options ? { run: targetOf("Durable.erase", options.run) } : { tags }
+  return Service.use((client) => client.erase(which, dryRun)) as never
+}
+
+/**
+ * Encrypts with the current key all that is plain or under another key, and gives how many runs that changed. It works
+ * in batches beside live runners, and can be stopped and run again. Once every Layer has the same current key and this
+ * has given 0, the database needs no other key.
+ */
+export const reencrypt: Effect.Effect<number, StoreError, Durable> = Service.use((client) => client.reencrypt)
 
 /** A repair, which is refused for a run that is in no state for it. */
 type Repairing<A = void> = Effect.Effect<A, RepairRefused | RunNotFound | StoreError, Durable>

@@ -171,7 +171,7 @@ export const layerSql = <W extends AnyRunnable = never, S extends Schedule<AnyRu
 
 /** `layerClient` on the application's own `SqlClient`. A start, a signal or a cancel joins its caller's transaction. */
 export const layerClientSql = (
-  options: Pick<ClientOptions, "schema" | "maxValueBytes" | "maxRunBytes"> = {}
+  options: Pick<ClientOptions, "schema" | keyof SizeOptions> = {}
 ): Layer.Layer<Durable | Sender, StoreError, SqlClient> => {
   const what = "DurablePostgres.layerClientSql"
   knownOptions(what, options, ["schema", ...sizeOptionNames])

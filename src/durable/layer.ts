@@ -11,6 +11,8 @@ import { type Background, layer as backgroundLayer } from "../workflow/Backgroun
 import { type Receiver, type Runnable, Sender } from "../workflow/front.ts"
 import { makeClient } from "./client/client.ts"
 import type { StartTick } from "./client/schedules.ts"
+import { openKeys } from "./encryption/currentKey.ts"
+import { sealedStore } from "./encryption/sealedStore.ts"
 import { DefinitionRefused, StoreError } from "./errors.ts"
 import { makeRunReader } from "./journal/storedRun.ts"
 import type { Limits, RunnerOptions } from "./options.ts"
@@ -111,8 +113,9 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
 
   const database = yield* guard(blamingVersions(backend.open))
   const counted = execution?.testClock && countingWrites(database)
-  const opened = yield* guard(openStore(counted?.database ?? database))
-  const store = counted?.withSteps(opened) ?? opened
+  const opened = yield* guard(openStore(counted?.database ?? database, limits.keyring))
+  const withMode = yield* guard(openKeys(database, limits.keyring, execution !== undefined))
+  const store = sealedStore(counted?.withSteps(opened) ?? opened, limits.keyring, withMode)
   const registry = yield* openRegistry(store, guard, execution?.definitions)
   let runner: Runner | undefined
   const watcher = yield* guard(startWatcher(store, explain, (run) => runner?.whereabouts(run) ?? "elsewhere"))
@@ -125,7 +128,20 @@ const open = Effect.fnUntraced(function* (backend: Backend, limits: Limits, exec
   const reader = makeRunReader(store, guard)
   const family = makeFamily(reader)
   const client = makeClient(
-    { store, guard, registry, reader, family, watcher, listeners, limits, clock, runner: () => runner },
+    {
+      database,
+      withMode,
+      store,
+      guard,
+      registry,
+      reader,
+      family,
+      watcher,
+      listeners,
+      limits,
+      clock,
+      runner: () => runner
+    },
     startOwnTick
   )
   const provided = Context.add(Context.make(Service, client), Sender, client)

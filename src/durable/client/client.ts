@@ -6,12 +6,14 @@ import type { Report } from "../../report/reportValue.ts"
 import type { Target } from "../../workflow/front.ts"
 import { type Asks, makeAsks } from "./ask.ts"
 import { type Retried, retriedIn } from "./attempts.ts"
+import { type Erase, makeErase } from "./erase.ts"
 import { type Events, makeEvents } from "./events.ts"
 import { inspect, type Inspection } from "./inspection.ts"
 import { type ClientParts, findRow, getRow, type Stored, waitingInSteps } from "./parts.ts"
 import { makePrunes, type Prunes } from "./prune.ts"
 import { type FollowProgress, latestProgress, makeProgress } from "./progress.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
+import { reencryptWith } from "./reencrypt.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
@@ -47,6 +49,8 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly usage: Stored<ReadonlyArray<Usage>>
   readonly watch: Watch
   readonly progress: FollowProgress
+  readonly erase: Erase
+  readonly reencrypt: Stored<number>
   /** The stored runs in figures, with at most `mostEnded` counted for each workflow and ended state. */
   readonly overview: (mostEnded?: number) => Stored<Overview>
   /** The name of every workflow that has been registered. */
@@ -127,6 +131,8 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     rehearse: (definitions) => rehearseAll(parts, definitions),
     usage: guard(store.usage),
     progress: makeProgress(parts),
+    erase: makeErase(parts),
+    reencrypt: reencryptWith(parts),
     watch: makeWatch(parts, view),
     overview: (mostEnded) => Effect.suspend(() => guard(store.overview(now(), mostEnded))),
     workflows: guard(store.workflows),

@@ -2,7 +2,8 @@
 import type * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
 import type { Target } from "../../workflow/front.ts"
-import { RunNotFound, type StoreError } from "../errors.ts"
+import type { WithMode } from "../encryption/currentKey.ts"
+import { RunNotFound, StoreError } from "../errors.ts"
 import type { RunReader } from "../journal/storedRun.ts"
 import { lookupOf } from "../keys.ts"
 import type { Limits } from "../options.ts"
@@ -12,6 +13,7 @@ import type { Listeners } from "../runner/listeners.ts"
 import type { Runner } from "../runner/runner.ts"
 import type { Watcher } from "../runner/watcher.ts"
 import { Caller } from "../runner/workplace.ts"
+import type { Database } from "../store/database.ts"
 import type { Guard } from "../store/failures.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
@@ -21,6 +23,9 @@ export type Stored<A, E = never> = Effect.Effect<A, E | StoreError>
 
 /** The parts of a Layer that its client uses. */
 export interface ClientParts {
+  /** For work on what is stored as it is stored, beneath the border of encryption. */
+  readonly database: Database
+  readonly withMode: WithMode
   readonly store: Store
   readonly guard: Guard
   readonly registry: Registry
@@ -61,6 +66,13 @@ export const waitingInSteps = (parts: ClientParts): ClientParts => ({
       )
     })
 })
+
+/** Refuses work that makes commits of its own, if its caller is in a transaction. */
+export const outsideTransactions = ({ store }: ClientParts, what: string): Stored<void> =>
+  Effect.flatMap(store.inTransaction, (isIn) => {
+    const message = `Cannot ${what} inside a transaction, as that makes commits of its own: do it before or after`
+    return isIn ? new StoreError({ reason: "Locked", message }) : Effect.void
+  })
 
 /** The row of a run, if there is one. */
 export const findRow = ({ guard, store }: ClientParts, run: Target): Stored<RunRow | undefined> =>

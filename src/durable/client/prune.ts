@@ -43,7 +43,7 @@ const warnOfFailedRollbacks = (pruned: ReadonlyArray<Pruned>): Effect.Effect<voi
 const crowded = `tied by joins to more than ${mostLinked} other runs, which are too many to delete at once`
 
 /** Why the run with this id stays, and what would work. */
-const explain = (id: string, obstacle: Obstacle): string => {
+export const explainObstacle = (id: string, obstacle: Obstacle): string => {
   const named = (run: Member): string => (run.id === id ? "it" : `the run ${run.id} of its family`)
   switch (obstacle._tag) {
     case "Unsettled":
@@ -76,6 +76,13 @@ const explain = (id: string, obstacle: Obstacle): string => {
   }
 }
 
+/** What keeps a run from being deleted, whatever was asked for. */
+export const obstacleToAny = (watcher: ClientParts["watcher"], run: Member): Obstacle | undefined => {
+  if (run.done === 0) return { _tag: "Unsettled", run }
+  if (run.revision! > knownRevision) return { _tag: "Later", run }
+  return watcher.isAwaited(run) ? { _tag: "Awaited", run } : undefined
+}
+
 /** Makes the two ways to prune. */
 export const makePrunes = (parts: ClientParts): Prunes => {
   const { clock, family, guard, store, watcher } = parts
@@ -84,11 +91,11 @@ export const makePrunes = (parts: ClientParts): Prunes => {
   const begin = ({ keepFailedRollbacks, olderThan }: Pruning, isChosen: (root: RunRow) => boolean) => {
     const endedBy = olderThan === undefined ? Number.MAX_SAFE_INTEGER : clock.currentTimeMillisUnsafe() - olderThan
     const obstacleOf = (run: Member): Obstacle | undefined => {
-      if (run.done === 0) return { _tag: "Unsettled", run }
-      if (run.revision! > knownRevision) return { _tag: "Later", run }
+      const obstacle = obstacleToAny(watcher, run)
+      if (obstacle !== undefined && obstacle._tag !== "Awaited") return obstacle
       if (run.ended_at! > endedBy) return { _tag: "Recent", run }
       if (keepFailedRollbacks && run.undo_failed !== null) return { _tag: "UndoFailed", run }
-      return watcher.isAwaited(run) ? { _tag: "Awaited", run } : undefined
+      return obstacle
     }
     const tally = { pruned: 0 }
     // SQLite answers without leaving the event loop, so other work is let in after each batch.
@@ -165,13 +172,13 @@ export const makePrunes = (parts: ClientParts): Prunes => {
     const row = yield* getRow(parts, run)
     const { id, workflow } = row
     const refuse = (why: string): RepairRefused => new RepairRefused({ action: "prune", id, workflow, why })
-    if (row.done === 0) return yield* refuse(explain(id, { _tag: "Unsettled", run: row }))
+    if (row.done === 0) return yield* refuse(explainObstacle(id, { _tag: "Unsettled", run: row }))
     if (workflow !== (which.workflow ?? workflow)) return yield* refuse("it is of another workflow than the one given")
     if (row.state !== (which.state ?? row.state)) return yield* refuse(`its status is ${row.state}, not ${which.state}`)
 
     const { families, tally } = begin(which, (root) => root.id === id && root.state === row.state)
     const obstacle = (yield* guard(pruneNamed(families, [row]))).get(id)
-    return obstacle === undefined ? tally.pruned : yield* refuse(explain(id, obstacle))
+    return obstacle === undefined ? tally.pruned : yield* refuse(explainObstacle(id, obstacle))
   })
 
   return { prune: (which) => guard(prune(which)), pruneRun }

@@ -5,10 +5,11 @@ import * as Exit from "effect/Exit"
 import * as Result from "effect/Result"
 import type { Task } from "../../base/task.ts"
 import { describeTarget, type Target } from "../../workflow/front.ts"
+import { cannotRead } from "../encryption/envelope.ts"
 import { RunCancelled, RunNotFound, StoreError } from "../errors.ts"
 import type { Ended } from "../replay/childHost.ts"
 import type { Definition } from "../replay/definition.ts"
-import { restoreOutcome } from "../replay/outcomes.ts"
+import { restoreOutcome, unopenedIn } from "../replay/outcomes.ts"
 import { makeWarner, pauseAfter } from "../runner/retrying.ts"
 import { Caller } from "../runner/workplace.ts"
 import type { RunRow } from "../store/rows.ts"
@@ -64,6 +65,8 @@ export const makeResult = (parts: ClientParts): AwaitResult => {
     const ended =
       (yield* readEnding(row)) ?? (yield* caller?.withoutPlace(awaitEnding(row), row.id) ?? awaitEnding(row))
     if (ended.state === "cancelled") return yield* new RunCancelled({ workflow: row.workflow, id: row.id })
+    const problem = unopenedIn(ended)
+    if (problem !== undefined) return yield* cannotRead(row.id, problem)
     const exit = yield* Effect.exit(restoreOutcome(definition, ended.outcome, ended.request))
     if (Exit.isSuccess(exit)) return yield* exit.value
     const message = `The run ${row.id} ended under version ${row.version}, and this definition cannot read its result`

@@ -1,22 +1,21 @@
 /** Starting a run. */
 import * as Effect from "effect/Effect"
 import type * as Schema from "effect/Schema"
+import { cannotRead, problemIn } from "../encryption/envelope.ts"
 import { KeyConflict, StoreError } from "../errors.ts"
 import { makeKeyReader, newRunId } from "../keys.ts"
 import type { Former } from "../replay/childHost.ts"
+import type { Definition } from "../replay/definition.ts"
 import { encodeRequest, requestRefusal } from "../replay/outcomes.ts"
+import { isSameRequest } from "../replay/requests.ts"
 import { byteLength, isTooLargeWrittenOut, valueTooLarge } from "../replay/sizes.ts"
 import { Caller, type Start } from "../runner/workplace.ts"
 import { type NewRun, shardCount, Stage } from "../store/rows.ts"
-import { canonical } from "../replay/values.ts"
 import { type ClientParts, type Stored, writeAndWake } from "./parts.ts"
 import { limitKeyOf, readStartOptions } from "./startOptions.ts"
 
 /** A key's run can be pruned between the insert that it blocks and the look at it. That is not likely twice. */
 const mostTries = 5
-
-const isSameRequest = (a: string, b: string): boolean =>
-  a === b || canonical(JSON.parse(a)) === canonical(JSON.parse(b))
 
 /** Makes `start`. */
 export const makeStart = (parts: ClientParts): Start => {
@@ -33,7 +32,12 @@ export const makeStart = (parts: ClientParts): Start => {
       })
     })
 
-  const insertOrFind = Effect.fnUntraced(function* (run: NewRun, mayExist: boolean) {
+  const hasRequest = (definition: Definition, id: string, stored: string, given: string): Stored<boolean> => {
+    const problem = problemIn(stored, true)
+    return problem === undefined ? isSameRequest(definition, limits, stored, given) : cannotRead(id, problem)
+  }
+
+  const insertOrFind = Effect.fnUntraced(function* (definition: Definition, run: NewRun, mayExist: boolean) {
     const { workflow } = run
     for (let tries = 0; tries < mostTries; tries++) {
       if (yield* insert(run)) return run.id
@@ -43,18 +47,19 @@ export const makeStart = (parts: ClientParts): Start => {
       const other = yield* guard(store.find({ workflow, key }))
       const request = other && (yield* guard(store.ends(other.seq))).request
       if (other === undefined || request === undefined) continue
-      if (!isSameRequest(request, run.request)) return yield* new KeyConflict({ workflow, key, id: other.id })
+      if (!(yield* hasRequest(definition, other.id, request, run.request)))
+        return yield* new KeyConflict({ workflow, key, id: other.id })
       if (run.parent === null || (yield* guard(store.join({ joined: other.id, joiner: run.parent })))) return other.id
     }
     const message = `The key ${JSON.stringify(run.run_key)} was taken and freed ${mostTries} times while its run was stored`
     return yield* new StoreError({ reason: "Unavailable", message })
   })
 
-  const canGoOn = Effect.fnUntraced(function* ({ id, refusal }: Former, request: string) {
+  const canGoOn = Effect.fnUntraced(function* (definition: Definition, { id, refusal }: Former, request: string) {
     const row = yield* guard(store.find(id))
     const stored = row && (yield* guard(store.ends(row.seq))).request
     if (stored === undefined) return false
-    if (isSameRequest(stored, request)) return true
+    if (yield* hasRequest(definition, id, stored, request)) return true
     return refusal === undefined ? false : yield* Effect.die(refusal)
   })
 
@@ -66,7 +71,7 @@ export const makeStart = (parts: ClientParts): Start => {
     }
     const decoded = plan.decode ? yield* plan.decode(given) as Effect.Effect<unknown, Schema.SchemaError> : given
     const request = yield* encodeRequest(definition, limits, decoded)
-    if (options.former !== undefined && (yield* canGoOn(options.former, request))) return options.former.id
+    if (options.former !== undefined && (yield* canGoOn(definition, options.former, request))) return options.former.id
     const isKeyed = options.key !== undefined || plan.contract.key !== undefined
     const key = isKeyed ? yield* readKey(options.key ?? plan.contract.key?.(decoded as never)) : null
     if (key !== null) options.onKey?.(key)
@@ -99,6 +104,6 @@ export const makeStart = (parts: ClientParts): Start => {
       bytes: byteLength(request),
       request
     }
-    return yield* insertOrFind(run, options.id !== undefined || caller !== undefined)
+    return yield* insertOrFind(definition, run, options.id !== undefined || caller !== undefined)
   })
 }

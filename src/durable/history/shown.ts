@@ -1,5 +1,6 @@
 /** Stored values, read without their Schemas: secrets are taken out as they are read, so nothing later can show one. */
 import { placeholder, setField, type Visitor, type Walk, walkAbridged } from "../../base/walk.ts"
+import { type encryptedMark, encryptedText } from "../encryption/envelope.ts"
 import type { Way } from "../replay/roots.ts"
 import type { Json, Mark } from "../replay/values.ts"
 import { type Mask, maskAt, type Masks } from "./masks.ts"
@@ -19,6 +20,9 @@ export const notStored: Sealed = new Sealed("[Not stored]")
 const redacted = new Sealed("<redacted>")
 /** Stands for what a Schema stored, while nothing says where that Schema has secrets. */
 const hidden = new Sealed("[Hidden]")
+
+/** Stands for what the reader has no key to. */
+export const encrypted: Sealed = new Sealed(encryptedText)
 
 /** Whether a value that was read has fields. */
 export const hasFields = (value: unknown): value is Holder =>
@@ -41,7 +45,7 @@ const masked = (json: Json, mask: Mask): unknown => {
 /** The part of a value that some keys lead to. */
 export const partAt = (whole: unknown, keys: Way): unknown =>
   keys.reduce((from: unknown, key) => {
-    if (from === redacted || from === hidden) return from
+    if (from === redacted || from === hidden || from === encrypted) return from
     const canHold = hasFields(from) || Array.isArray(from)
     return canHold && Object.hasOwn(from, key) ? (from as Holder)[key] : notStored
   }, whole)
@@ -53,8 +57,10 @@ export const readShown = (whole: Json, masks: Masks, follow: (way: Way) => unkno
     if (typeof json !== "object" || json === null) return json
     if (Array.isArray(json)) return json.map(read)
     if (!Object.hasOwn(json, "$")) return mapFields(json as Record<string, Json>, read)
-    const mark = json as Mark
+    const mark = json as Mark | typeof encryptedMark
     switch (mark.$) {
+      case "encrypted":
+        return encrypted
       case "undefined":
         return undefined
       case "number":

@@ -10,7 +10,7 @@ import type { Json } from "../replay/values.ts"
 import type { DefinitionRow } from "../store/definitionQueries.ts"
 import type { Masks } from "./masks.ts"
 import { follow, lacksOf, makeGaps, type Payload, payloadOf, showPayload } from "./payload.ts"
-import { Abridger, hasFields, notStored, partAt, readShown } from "./shown.ts"
+import { Abridger, encrypted, hasFields, notStored, partAt, readShown } from "./shown.ts"
 
 /** The values of one call. */
 export type CallValues = Pick<Entry, "input" | "partialInput" | "output">
@@ -66,6 +66,7 @@ export class RunValues {
   }
 
   private inputOf(payload: Payload, size: number): CallValues {
+    if (this.given === encrypted) return { input: encrypted.shown }
     const lacks = lacksOf(payload)
     const input = showPayload(payload, this.abridger, size)
     this.sizeLeft -= input?.size ?? 0

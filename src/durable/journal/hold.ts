@@ -4,7 +4,7 @@ import type { HoldReason, RunRow } from "../store/rows.ts"
 export interface Hold {
   /**
    * `Definition`: its runner lacks the definition that it began under. `Unreadable`: that definition cannot read what
-   * it stored. Both end when a runner that can replay it comes up.
+   * it stored, or the runner lacks its key. Both end when a runner that can replay it comes up.
    * `Defect`: its workflow has `onDefect: "hold"`, and met one.
    * `StepFailed`: a step has used up its retries, and its `holdIf` passed for the error.
    * `CrashLoop`: its process kept dying. `Unwritable`: the database refuses its progress.
@@ -17,5 +17,8 @@ export interface Hold {
 }
 
 /** Why the run in a row is on hold, if it is. */
-export const holdOf = ({ hold, hold_reason: reason }: RunRow): Hold | undefined =>
-  reason === null ? undefined : { reason, ...(JSON.parse(hold!) as Omit<Hold, "reason">) }
+export const holdOf = ({ hold, hold_reason: reason }: RunRow): Hold | undefined => {
+  if (reason === null) return undefined
+  const { message, path } = JSON.parse(hold!) as Hold
+  return path === undefined ? { reason, message } : { reason, message, path }
+}

@@ -3,6 +3,7 @@
  * history and the inspector all read this. A runner keeps it up to date, so it is read once however many passes follow.
  */
 import { pathIn } from "../../workflow/front.ts"
+import { problemIn } from "../encryption/envelope.ts"
 import { type JournalRow, outcomeRow, requestRow } from "../store/rows.ts"
 import { decodeEvent, type Event, isRepair, type RepairEvent, stopsIn } from "./events.ts"
 import { decodeEntry, decodeRow, type Entry, hasEnded, hasRole, type Named, type Row } from "./rows.ts"
@@ -40,6 +41,8 @@ export class RunJournal {
   /** The children whose steps have been undone, or have begun to be. */
   readonly undoneChildren = new Set<string>()
   bytes = 0
+  /** Why the run's code cannot replay it, if one of its texts has stayed sealed. */
+  unopened: string | undefined
 
   /** The numbers of the rows that have no entry yet. */
   private readonly numbers = new Map<string, number>()
@@ -60,6 +63,7 @@ export class RunJournal {
     this.repairs = this.events.filter((event) => event._tag === "Repair")
     this.setAsideBy = new Map(this.repairs.flatMap(({ voids = [] }, i) => voids.map((n) => [n, i] as const)))
     for (const row of stored) {
+      if (row.entry !== null) this.unopened ??= problemIn(row.entry, row.n === requestRow)
       if (row.n === outcomeRow) this.outcome = row.entry!
       else if (row.n === requestRow) this.request = row.entry!
       else this.fold(decodeRow(row))
@@ -186,6 +190,7 @@ export class RunJournal {
   addEvents(seen: number, texts: ReadonlyArray<string>): ReadonlyArray<Event> {
     return texts.slice(this.events.length - seen).map((text) => {
       const event = decodeEvent(text)
+      this.unopened ??= problemIn(text)
       this.events.push(event)
       if (event._tag === "ChildrenEnded") for (const child of event.children) count(this.childEnds, child)
       this.bytes += Buffer.byteLength(text)

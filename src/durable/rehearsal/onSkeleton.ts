@@ -8,6 +8,7 @@ import * as Exit from "effect/Exit"
 import type { Json } from "effect/Schema"
 import type { Task } from "../../base/task.ts"
 import { type Call, combineSeams, type Journal, keyOf, type Place, type Seam } from "../../workflow/front.ts"
+import { sealedItems } from "../encryption/readable.ts"
 import { positionOf } from "../journal/positions.ts"
 import { type CallName, childRowOf, idOf, isCleanUp, nameOfCall } from "../journal/rows.ts"
 import { byPosition, type Recorded } from "../journal/work.ts"
@@ -35,7 +36,7 @@ const readerOf = ({ read, request = {} }: SkeletonScript): Reader => ({
     Effect.sync(() => {
       const given = read?.(call, value)
       if (cause !== undefined) return Exit.failCause(decodeCause(cause))
-      if (call.role === "items") return Exit.succeed([given, value].find(Array.isArray) ?? [])
+      if (call.role === "items") return Exit.succeed([given, value].find(Array.isArray) ?? sealedItems(value))
       return Exit.succeed(steers(call) ? value : given)
     }),
   outcome: () => Effect.succeed({})

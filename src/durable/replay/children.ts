@@ -14,7 +14,7 @@ import { endMade, endUnmade, interrupted, type NamedCall } from "./callEntries.t
 import { stopped } from "./causes.ts"
 import type { Ended, Former } from "./childHost.ts"
 import { definitionOf } from "./definition.ts"
-import { restoreOutcome } from "./outcomes.ts"
+import { restoreOutcome, unopenedIn } from "./outcomes.ts"
 import type { PassState } from "./passState.ts"
 import type { Session } from "./session.ts"
 import { WorkStands, WorkUndone } from "./standing.ts"
@@ -127,6 +127,7 @@ const exitOf = Effect.fnUntraced(function* (
     const byOthers = new RunCancelled({ workflow: child.plan.name, id })
     return isStopped(yield* Stops) ? Exit.failCause(Cause.interrupt()) : Exit.fail(byOthers)
   }
+  if (session.holdsForKey(unopenedIn(ending))) return yield* stopped
   const exit = yield* session.read(restoreOutcome(definitionOf(child.plan), ending.outcome, ending.request))
   return Exit.map(exit, child.patch)
 })

@@ -5,6 +5,7 @@ import * as Schema from "effect/Schema"
 import * as SchemaIssue from "effect/SchemaIssue"
 import type { Task } from "../../base/task.ts"
 import { type Place, placeIn, type Reason } from "../../workflow/front.ts"
+import { problemIn } from "../encryption/envelope.ts"
 import type { Limits } from "../options.ts"
 import { encode, type Json, TooLarge } from "./values.ts"
 import { type Definition, schemaId } from "./definition.ts"
@@ -79,7 +80,14 @@ const withoutSchema = (
       }
       const roots = [request, ...sources.map((source) => source.value)]
       return {
-        value: encode(value, { roots, used, limit: limits.maxValueBytes, share: true, stored }),
+        value: encode(value, {
+          roots,
+          used,
+          limit: limits.maxValueBytes,
+          share: true,
+          stored,
+          concealed: stored.concealed.inSources
+        }),
         ...(Object.keys(needed).length > 0 && { sources: needed })
       }
     },
@@ -98,6 +106,10 @@ export const encodeResult = (coding: Coding, place: Place, value: unknown, reque
       : Effect.succeed(outcome)
   )
 }
+
+/** Why the two ends of a run cannot be read, if one of them has stayed sealed. */
+export const unopenedIn = (ends: { readonly request: string; readonly outcome: string }): string | undefined =>
+  problemIn(ends.request, true) ?? problemIn(ends.outcome)
 
 /** How a run ended, from the texts of its outcome and its request. */
 export const restoreOutcome: (

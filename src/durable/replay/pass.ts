@@ -85,7 +85,12 @@ const forNewWork = (seam: Seam | undefined, { host }: Session, plan: Plan): Seam
 }
 
 const readerOf = (coding: Coding, request: string): Reader => ({
-  request: Effect.tap(restoreRequest(coding.definition, request), (read) => Effect.sync(() => coding.stored.add(read))),
+  request: Effect.tap(restoreRequest(coding.definition, request), (read) =>
+    Effect.sync(() => {
+      coding.stored.add(read)
+      coding.stored.concealed.addRequest(coding.definition.plan.contract.input, request, read)
+    })
+  ),
   exit: (call, stored) => restoreCall(coding, stored, [call.payload]),
   outcome: (place, result, request) => encodeResult(coding, place, result, request)
 })
@@ -200,6 +205,7 @@ export const pass: (
   end: (ending: Ending) => Task,
   attached?: Attached
 ) => Task = Effect.fnUntraced(function* (session, definition, id, end, attached = {}) {
+  if (!definition.isSkeleton && session.holdsForKey(session.host.journal.unopened)) return
   const standing = definition.isSkeleton ? undefined : yield* standingOf(session, definition)
   const state = stateOf(session, definition, standing, attached.reader)
   const ending = yield* replay(state, id, attached)

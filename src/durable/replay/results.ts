@@ -255,7 +255,8 @@ const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Prec
             otherwise: precision === "exact" ? undefined : nearest,
             limit: precision === "abridged" ? abridgedBytes : limits.maxValueBytes,
             share: true,
-            stored
+            stored,
+            concealed: stored?.concealed.inPayload(call.payload)
           }),
         catch: identity
       })
@@ -332,6 +333,7 @@ export const restoreCall = (
   roots: ReadonlyArray<unknown>
 ): Task<Exit.Exit<unknown, unknown>> =>
   Effect.map(restore(definition, outcome, roots, sources), (exit) => {
+    stored.concealed.addSources(definition.schemas, sources)
     if (Exit.isSuccess(exit)) stored.add(exit.value)
     return exit
   })

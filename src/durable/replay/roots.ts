@@ -1,8 +1,11 @@
 /** Ways into roots: the values that both the writer and the reader of a stored value have. */
-import { maxDepth } from "../../base/walk.ts"
+import { maxDepth, type Path } from "../../base/walk.ts"
 
 /** The number of a root, and the keys that lead from it to a value. It is stored. */
 export type Way = ReadonlyArray<string | number>
+
+/** Gives the way to the text, number or boolean at a path, if it is to be stored as that. */
+export type LeafFinder = (leaf: unknown, path: Path) => Way | undefined
 
 /** The keys of an object, each with the value there, that a search goes on to. */
 export type Children = (holder: object) => Iterable<readonly [key: string | number, child: unknown]>

@@ -198,7 +198,7 @@ export class Session {
 
   /** Tells the pass of events that the journal has taken in. */
   noteEvents(events: ReadonlyArray<Event>): void {
-    if (events.length === 0) return
+    if (events.length === 0 || this.holdsForKey(this.host.journal.unopened)) return
     this.leaveWork()
     for (const event of events) {
       if (asksToStop(event)) this.cancelled.openUnsafe()
@@ -290,6 +290,14 @@ export class Session {
   at(result: Result): Entry {
     const now = this.now()
     return { ...result, start: now, end: now }
+  }
+
+  /** Holds the run, and gives whether it did, if there is a reason why a text that it needs has stayed sealed. */
+  holdsForKey(problem: string | undefined): boolean {
+    if (problem === undefined) return false
+    this.hold ??= { reason: "Unreadable", message: problem }
+    this.pause()
+    return true
   }
 
   /** Reads what was stored. If that fails, the run is left whole for a definition that can. */

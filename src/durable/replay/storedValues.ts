@@ -4,6 +4,7 @@
  * that gives `{ sorted: p.items.sort() }` must have its array stored, and so must one that passes on a `pure` step's.
  */
 import { type Visitor, type Walk, walkWhole } from "../../base/walk.ts"
+import { Concealed } from "./concealed.ts"
 import { type Children, findInFields, follower, leadsTo, maxFieldsSearched, Search, type Way } from "./roots.ts"
 import { isSmallRecord, textKey, worthSharing } from "./sharing.ts"
 
@@ -52,6 +53,7 @@ const checker = (): ((snapshot: Snapshot) => boolean) => {
 
 /** The large values that one pass over a run has read from the store. */
 export class StoredValues {
+  readonly concealed: Concealed = new Concealed()
   private readonly snapshots = new WeakMap<object, Snapshot>()
   /** For each name of a field, the large values that a request or a patch had under it. */
   private readonly fields = new Map<string, Map<unknown, unknown>>()

@@ -16,7 +16,7 @@ import {
   walkWhole
 } from "../../base/walk.ts"
 import { describeHandle, isHandle } from "../../base/walkScreen.ts"
-import { finder, follower, type Way } from "./roots.ts"
+import { finder, follower, type LeafFinder, type Way } from "./roots.ts"
 import { referenceSize, Sharing, worthSharing } from "./sharing.ts"
 import type { StoredValues } from "./storedValues.ts"
 import { fromParts, type Parts, partsOf } from "./wellKnown.ts"
@@ -82,6 +82,8 @@ export interface Encoding {
    * has not been changed, is stored as the way to it. Without `stored`, a step that passes on its data stores it again.
    */
   readonly stored?: StoredValues | undefined
+  /** Gives the way to a text, a number or a boolean that is not to be stored plainly. */
+  readonly concealed?: LeafFinder | undefined
   /** Replaces a value before it is stored. */
   readonly screen?: Visitor<Json>["screen"]
 }
@@ -116,6 +118,8 @@ class Encoder implements Visitor<Json> {
   }
 
   visit(value: unknown, walk: Walk<Json>): Json {
+    const way = this.encoding.concealed && !isObject(value) && this.encoding.concealed(value, walk.path)
+    if (way) return this.at(way, walk)
     if (typeof value === "string") return this.text(value, walk)
     if (value === undefined) return this.mark({ $: "undefined" }, walk)
     if (Object.is(value, -0)) return this.mark({ $: "number", text: "-0" }, walk)

@@ -3,6 +3,7 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Result from "effect/Result"
 import * as Semaphore from "effect/Semaphore"
+import { lacksKey } from "../encryption/envelope.ts"
 import { type Explain, isRefusal } from "../store/failures.ts"
 import { type Fence, startOf } from "../store/fence.ts"
 import type { Change, JournalRow, RunRow, Write, Written } from "../store/rows.ts"
@@ -205,7 +206,8 @@ export class OwnedRun {
       for (let result = first, failures = 0; ; failures++) {
         const waited = performance.now() - began
         if (Result.isFailure(result)) {
-          const { message } = this.explain(result.failure)
+          const { message, reason } = this.explain(result.failure)
+          if (reason === "Encryption") return { refused: lacksKey }
           wasOnlyRefused &&= isRefusal(result.failure)
           if (wasOnlyRefused && waited >= refusedFor) return { refused: message }
           yield* warn(() => `${waits} ${message}`)

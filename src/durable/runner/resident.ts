@@ -5,6 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Iterable from "effect/Iterable"
 import type { Task } from "../../base/task.ts"
+import { lacksKey } from "../encryption/envelope.ts"
 import { decodeEvent, stopsIn } from "../journal/events.ts"
 import { RunJournal } from "../journal/runJournal.ts"
 import type { Wait } from "../journal/wait.ts"
@@ -295,6 +296,7 @@ export class Resident {
     const { journal, refusal, session } = host
     if (run.current.released === 1) return Effect.void
     if (run.isLost) return run.logLoss
+    if (refusal === lacksKey) return putOnHold(run, { reason: "Unreadable", message: refusal }, { in_doubt: 1 })
     if (refusal !== undefined) {
       return putOnHold(run, { reason: "Unwritable", message: `its progress is refused. ${refusal}` }, { in_doubt: 1 })
     }

@@ -1,6 +1,8 @@
 /** Reading journals and events: the only queries that touch payloads. */
 import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
+import type { Keyring } from "../encryption/keyring.ts"
+import { openEntries, type Owner, ownersAmong } from "../encryption/opening.ts"
 import { StoreError } from "../errors.ts"
 import type { Database, Query } from "./database.ts"
 import { unpackName, unpackRow } from "./packing.ts"
@@ -9,6 +11,8 @@ import { numbers } from "./runQueries.ts"
 
 /** The queries. */
 export interface JournalQueries {
+  /** The rows of one of the two tables that meet a condition, in order. */
+  readonly select: (name: "journal" | "events", condition: Fragment, bytes?: number) => Query<ReadonlyArray<Row>>
   /** The rows of each run in order, from its request on. */
   readonly journals: (runs: ReadonlyArray<number>, bytes?: number) => Query<ReadonlyArray<ReadonlyArray<JournalRow>>>
   /** The rows of a run's outcome, its request if that is wanted, and its calls, in order. */
@@ -46,8 +50,8 @@ const groupedBy = <A>(
   return runs.map((run) => groups.get(run)!)
 }
 
-/** The queries, on one database. */
-export const journalQueries = (database: Database): JournalQueries => {
+/** The queries, on one database. They open what is sealed by a key of the keyring. */
+export const journalQueries = (database: Database, keyring?: Keyring): JournalQueries => {
   const { dialect, read, sql, table } = database
   const entryColumns = sql.literal(
     dialect === "sqlite"
@@ -77,14 +81,18 @@ export const journalQueries = (database: Database): JournalQueries => {
     checks: ReadonlyArray<Statement<unknown>> = []
   ) {
     const columns = sql.literal(name === "journal" ? "run, n, name, began_at AS began" : "run, number AS n")
-    const [rows, ...failed] = yield* read(
-      [sql<Row>`SELECT ${columns}, ${entryColumns} FROM ${table(name)} WHERE ${condition} ORDER BY run, n`, ...checks],
+    const from = sql`FROM ${table(name)} WHERE ${condition}`
+    const ofOwners = keyring?.keys.size ? [ownersAmong(database, sql`SELECT run ${from}`)] : []
+    const [rows, ...others] = yield* read(
+      [sql<Row>`SELECT ${columns}, ${entryColumns} ${from} ORDER BY run, n`, ...checks, ...ofOwners],
       bytes
     )
+    const [failed, owners] = [others.slice(0, checks.length), others[checks.length] as ReadonlyArray<Owner> | undefined]
     if (failed.some(({ length }) => length > 0)) return yield* Effect.die(laterRevision())
     const whole: Array<Row> = []
     for (const row of rows) whole.push(row.long_size ? { ...row, entry: yield* inPieces(name, row) } : row)
-    return name === "journal" ? whole.map(unpackRow) : whole
+    const unpacked = name === "journal" ? whole.map(unpackRow) : whole
+    return owners === undefined ? unpacked : openEntries(keyring!, name, owners, unpacked)
   })
 
   // A runner never takes a run of a later revision, so only a client has to check.
@@ -98,6 +106,7 @@ export const journalQueries = (database: Database): JournalQueries => {
     runs.length === 1 ? sql`run = ${runs[0]}` : sql`run IN ${numbers(database, runs)}`
 
   return {
+    select,
     journals: (runs, bytes) =>
       Effect.map(select("journal", sql`${ofRuns(runs)} AND n >= ${requestRow}`, bytes), (rows) =>
         groupedBy(runs, rows, (row) => row)

@@ -24,7 +24,7 @@ export type Candidate = Pick<RunRow, "seq" | "id" | "workflow" | "run_key" | "pa
 export type Claimed = RunRow & { readonly prune_claim: string }
 
 /** A run that was deleted. */
-export type Pruned = Pick<RunRow, "seq" | "id" | "workflow" | "undo_failed" | "concurrency_key" | "stage">
+export type Pruned = Pick<RunRow, "seq" | "id" | "workflow" | "run_key" | "undo_failed" | "concurrency_key" | "stage">
 
 /** Runs to delete with all their descendants, if every one of the claims is still there. */
 export interface Removal {
@@ -83,7 +83,7 @@ export const pruneQueries = (database: Database): PruneQueries => {
 
   const deleteRows = (condition: Fragment): Query<ReadonlyArray<Pruned>> =>
     sql<Pruned>`DELETE FROM ${runs} AS r WHERE ${condition}
-      RETURNING seq, id, workflow, undo_failed, concurrency_key, stage`.unprepared
+      RETURNING seq, id, workflow, run_key, undo_failed, concurrency_key, stage`.unprepared
 
   const deleteBelongings = (removed: ReadonlyArray<Pruned>): Query<unknown> => {
     if (removed.length === 0) return Effect.void

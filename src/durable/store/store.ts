@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { SqlError } from "effect/sql/SqlError"
+import type { Keyring } from "../encryption/keyring.ts"
 import { asideWriter } from "./asides.ts"
 import { startBatcher, type Submit } from "./batcher.ts"
 import { hasTransaction } from "./connections.ts"
@@ -79,8 +80,8 @@ const packed = ({ change, fence, rows }: Write): Write => ({ fence, rows: rows.m
 const textBytes = ({ rows }: Write): number => rows.reduce((sum, { entry }) => sum + (entry?.length ?? 0), 0)
 
 /** Opens the store on a database that has its tables, for as long as the scope lasts. */
-export const openStore: (database: Database) => Effect.Effect<Store, SqlError, Scope.Scope> = Effect.fnUntraced(
-  function* (database) {
+export const openStore: (database: Database, keyring?: Keyring) => Effect.Effect<Store, SqlError, Scope.Scope> =
+  Effect.fnUntraced(function* (database, keyring) {
     const runs = runQueries(database)
     const definitions = definitionQueries(database)
     /** A process stores a definition once, and a database that goes back in time can lose it. */
@@ -90,7 +91,7 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       database.dialect === "sqlite"
         ? sqliteWriter(database)
         : yield* watchingForLosses(database, postgresWriter(database), defineAgain)
-    const { events, journals, ...otherReads } = journalQueries(database)
+    const { events, journals, ...otherReads } = journalQueries(database, keyring)
     const { joinAll, unlessPruned, ...otherFamily } = familyQueries(database)
     const { sql } = database
     // Starts have batches of their own, as one can wait for an open transaction that has the same key.
@@ -164,5 +165,4 @@ export const openStore: (database: Database) => Effect.Effect<Store, SqlError, S
       eventsOf: (run) => Effect.map(events([{ run, seen: 0 }]), ([texts]) => texts!),
       events: yield* startBatcher({ run: events, bytesOf: () => 10_000, failsAll: stopsAll })
     }
-  }
-)
+  })

@@ -1,5 +1,6 @@
 /** Every addition that this release knows. */
 import type { Addition } from "./addition.ts"
+import { encryption } from "./encryption.ts"
 import { families } from "./families.ts"
 import { journalAdditions } from "./journal.ts"
 import { revisions } from "./revisions.ts"
@@ -7,4 +8,11 @@ import { rollsAdditions } from "./rolls.ts"
 import { talk } from "./talk.ts"
 
 /** In the order in which they are applied. */
-export const additions: ReadonlyArray<Addition> = [revisions, families, ...journalAdditions, ...rollsAdditions, talk]
+export const additions: ReadonlyArray<Addition> = [
+  revisions,
+  families,
+  ...journalAdditions,
+  ...rollsAdditions,
+  talk,
+  encryption
+]
