@@ -4,12 +4,13 @@ import * as Layer from "effect/Layer"
 import type * as Context from "effect/Context"
 import type * as Scope from "effect/Scope"
 import { readFileSync } from "node:fs"
-import type { Durable } from "../durable/Durable.ts"
+import type { Durable, Encryption } from "../durable/Durable.ts"
 import type { ClientOptions } from "../durable/DurablePostgres.ts"
 import type { RunnerOptions } from "../durable/options.ts"
 import { isSchemaName, postgresUrl, schemaAdvice, urlAdvice } from "../durable/url.ts"
 import type { Runnable } from "../workflow/front.ts"
 import { cannotStart, type Quit } from "./exit.ts"
+import { encryptionOf } from "./keys.ts"
 import { hasSqlite, needsNode, whatToInstall } from "./requirements.ts"
 
 /** A database that this Node and these packages can open. */
@@ -60,15 +61,16 @@ type Work = RunnerOptions<Runnable<unknown, unknown, unknown>>
 
 const layerFor = async (
   database: Database,
-  work: Work | "readOnly" | undefined
+  work: Work | "readOnly" | undefined,
+  encryption: Encryption | undefined
 ): Promise<Layer.Layer<Durable, { readonly message: string }>> => {
   const readOnly = work === "readOnly"
   if ("url" in database) {
     const { layer, layerClient } = await import("../durable/DurablePostgres.ts")
-    return typeof work === "object" ? layer({ ...database, ...work }) : layerClient({ ...database, readOnly })
+    return typeof work === "object" ? layer({ ...database, encryption, ...work }) : layerClient({ ...database, encryption, readOnly })
   }
   const { layer, layerClient } = await import("../durable/DurableSqlite.ts")
-  return typeof work === "object" ? layer({ ...database, ...work }) : layerClient({ ...database, readOnly })
+  return typeof work === "object" ? layer({ ...database, encryption, ...work }) : layerClient({ ...database, encryption, readOnly })
 }
 
 /** Opens the database for as long as the scope lasts: to execute `work`, only to read, or else as a client. */
@@ -76,9 +78,11 @@ export const openDatabase = (
   database: Database,
   work?: Work | "readOnly"
 ): Effect.Effect<Context.Context<Durable>, Quit, Scope.Scope> =>
-  Effect.tryPromise({ try: () => layerFor(database, work), catch: (error) => error as Error }).pipe(
-    Effect.flatMap(Layer.build),
-    Effect.mapError(({ message }) => cannotStart(message))
+  Effect.flatMap(encryptionOf(typeof work === "object"), (encryption) =>
+    Effect.tryPromise({ try: () => layerFor(database, work, encryption), catch: (error) => error as Error }).pipe(
+      Effect.flatMap(Layer.build),
+      Effect.mapError(({ message }) => cannotStart(message))
+    )
   )
 
 const migrationOf = async (database: Database): Promise<Effect.Effect<void, { readonly message: string }>> =>

@@ -92,7 +92,7 @@ export class Concealed {
       const holder = Predicate.isObjectKeyword(stored) ? (stored as Holder) : undefined
       for (const key of Object.keys(part)) {
         if (holder ? Object.hasOwn(holder, key) : typeof stored === "string")
-          visit(part[key], holder?.[key], [...keys, key])
+          visit(part[key], holder?.[key], [...keys, Array.isArray(part) ? Number(key) : key])
       }
     }
     visit(value, json, [])
@@ -114,8 +114,14 @@ export class Concealed {
     return (value, path) => {
       const origin = this.origins.get(identityOf(value, path.at(-1)))
       if (origin === undefined) return undefined
-      const ways =
-        origin.root === 0 ? [[0, ...origin.keys]] : Object.keys(payload).map((field) => [0, field, ...origin.keys])
+      const { keys, root } = origin
+      const inRequest = [0, ...keys]
+      if (root === 0 && leadsTo(follow, inRequest, value)) return inRequest
+      // A source is a field of the payload, and so is the item of a `forEach`. No other index is trusted, as a step may
+      // have sorted its list in place.
+      const inItem = keys.slice(keys.findLastIndex((key) => typeof key === "number") + 1)
+      const tails = [...(root === 0 ? [] : [keys]), inItem, []]
+      const ways = tails.flatMap((tail) => Object.keys(payload).map((field) => [0, field, ...tail]))
       return ways.find((way) => leadsTo(follow, way, value))
     }
   }
