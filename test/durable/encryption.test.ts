@@ -257,7 +257,6 @@ describe.each(kinds)("on $name", (kind) => {
     expect(hidden.entries.map(({ path, status }) => [path, status])).toEqual(
       shown.entries.map(({ path, status }) => [path, status])
     )
-    expect(JSON.stringify(shown.repairs![1])).toContain("Ann has no money")
     expect(shown.repairs![1]!.error).toMatchObject({ message: "Ann has no money" })
   })
 

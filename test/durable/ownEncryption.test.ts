@@ -81,7 +81,6 @@ it("stores such a field through its Schema wherever it is passed on, and has it 
     signed: { pin: "MARK-pin" },
     pin: "MARK-pin"
   })
-  console.log(bytesOf(db).match(/.{120}MARK-.{30}/gs))
   expect(marksIn(db)).toEqual([])
   expect(bytesOf(db)).not.toMatch(/71\.828182|"smokes":true/)
 })

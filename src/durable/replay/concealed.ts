@@ -12,6 +12,9 @@ type Holder = Readonly<Record<string, unknown>>
 /** Of a value with more parts than this, the rest are not looked at. */
 const mostParts = 1_000_000
 
+/** A shorter text is a code, such as `A11` for `"low"`, and hides nothing. */
+const shortestCipher = 9
+
 const isLeaf = (value: unknown): boolean => ["string", "number", "boolean"].includes(typeof value)
 
 const isPlain = (value: unknown): value is Holder =>
@@ -25,7 +28,17 @@ const identityOf = (value: unknown, key: PropertyKey | undefined): string =>
 const shows = (json: unknown, leaf: unknown): boolean => {
   if (json === leaf || leaf === "") return true
   if (typeof json !== "string") return isLeaf(json)
+  if (json.length < shortestCipher) return true
   return typeof leaf === "number" ? Number(json) === leaf : json.trim().toLowerCase() === String(leaf).toLowerCase()
+}
+
+/** Whether a text is the JSON of an object, field for field, as `Schema.fromJsonString` writes it. */
+const isJsonOf = (stored: unknown, value: Holder): boolean => {
+  if (typeof stored !== "string") return false
+  const [first] = Object.keys(value)
+  return Array.isArray(value)
+    ? stored.startsWith("[")
+    : stored.startsWith("{") && stored.includes(`${JSON.stringify(first)}:`)
 }
 
 const transforming = new WeakMap<SchemaAST.AST, boolean>()
@@ -68,6 +81,10 @@ export class Concealed {
   private readonly origins = new Map<string, Origin>()
   private sourcesSeen = 0
 
+  get isEmpty(): boolean {
+    return this.origins.size === 0
+  }
+
   /** Notes the request as soon as it is read from its text, before any user code has it. */
   addRequest(input: HasAst | undefined, text: string, request: unknown): void {
     const ast = input?.ast
@@ -87,7 +104,7 @@ export class Concealed {
     const visit = (part: unknown, stored: unknown, keys: Way): void => {
       if (++parts > mostParts || keys.length > maxDepth) return
       if (isLeaf(part) && !shows(stored, part)) this.origins.set(identityOf(part, keys.at(-1)), { root, keys })
-      if (!isPlain(part)) return
+      if (!isPlain(part) || isJsonOf(stored, part)) return
       // Only what was stored as one text can have been encrypted as a whole.
       const holder = Predicate.isObjectKeyword(stored) ? (stored as Holder) : undefined
       for (const key of Object.keys(part)) {
@@ -100,7 +117,7 @@ export class Concealed {
 
   /** Makes a function that gives the way to a concealed leaf from the request and the sources, as they are read anew. */
   get inSources(): LeafFinder | undefined {
-    if (this.origins.size === 0) return undefined
+    if (this.isEmpty) return undefined
     return (value, path) => {
       const origin = this.origins.get(identityOf(value, path.at(-1)))
       return origin && [origin.root, ...origin.keys]
@@ -109,7 +126,7 @@ export class Concealed {
 
   /** Makes a function that gives the way to a concealed leaf from a payload that still has it where it was. */
   inPayload(payload: unknown): LeafFinder | undefined {
-    if (this.origins.size === 0 || !Predicate.isObject(payload)) return undefined
+    if (this.isEmpty || !Predicate.isObject(payload)) return undefined
     const follow = follower([payload])
     return (value, path) => {
       const origin = this.origins.get(identityOf(value, path.at(-1)))

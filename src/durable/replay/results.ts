@@ -244,7 +244,8 @@ const encodeValue = (coding: Coding, call: Call, given: unknown, precision: Prec
     const { definition, limits } = coding
     const value = partToStore(call, given)
     const hasOutput = outputAt(definition, call.place) !== undefined
-    if (!hasOutput && precision === "exact" && isSmallRecord(value)) return Effect.succeed({ ...value })
+    const isPlain = !hasOutput && precision === "exact" && coding.stored.concealed.isEmpty
+    if (isPlain && isSmallRecord(value)) return Effect.succeed({ ...value })
     const stored = canOutlastRetry(call.place) ? undefined : coding.stored
     const encodeWith = (marks: ReadonlyMap<string, Json> | undefined): Task<Json> =>
       Effect.try({
