@@ -1,4 +1,5 @@
 /** A short bad day on each database. bench/durable-faults.ts plays longer ones, and one that must fail. */
+import { Effect } from "effect"
 import { expect, test } from "vitest"
 import { databases } from "./databases.ts"
 import { playBadDay } from "./faults/harness.ts"
@@ -42,5 +43,17 @@ test.concurrent.for(kinds)(
   async (kind) => {
     const summary = await playBadDay(questions, { db: await kind.create(), seed: 1, blows: 2 })
     expect(summary).toMatch(/^[1-9]\d* answered, [1-9]\d* withdrawn, and [1-9]\d* taken with no answer$/)
+  }
+)
+
+test.concurrent.for(kinds)(
+  "on $name, every transfer ends and balances with encryption on, and a key that changes with each worker",
+  { timeout: 300_000 },
+  async (kind) => {
+    const db = await kind.create()
+    const summary = await playBadDay(transfers, { db, seed: 2, blows: 2, isEncrypted: true })
+    expect(summary).toMatch(/\([1-9]\d* succeeded, [1-9]\d* failed, [1-9]\d* cancelled\)/)
+    const plain = kind.query(db, "SELECT count(*) FROM switchyard_journal WHERE entry NOT LIKE '%sealedBy%'")
+    expect(await Effect.runPromise(plain)).toBe("0")
   }
 )

@@ -14,7 +14,10 @@ const advice: Readonly<Record<NonNullable<RunSummary["hold"]>["reason"], readonl
     "Held for lack of its definition",
     "It goes on when a runner with the version that it began under starts."
   ],
-  Unreadable: ["Held because its data cannot be read", "It goes on when a runner whose Schemas can read it starts."],
+  Unreadable: [
+    "Held because its data cannot be read",
+    "It goes on when a runner starts whose Schemas and keys can read it."
+  ],
   AfterSuccess: ["It succeeded, but an outbox step failed", "Nothing was undone. Resume runs that step again."]
 }
 

@@ -62,6 +62,8 @@ export interface Day {
   readonly blows: number
   /** On PostgreSQL. Default 2. */
   readonly runners?: number
+  /** Every value is encrypted, and each worker has another current key than the one before it. */
+  readonly isEncrypted?: boolean
 }
 
 /** In milliseconds. */
@@ -78,9 +80,19 @@ const until = <E, R>(test: Effect.Effect<boolean, E, R>) =>
 
 const unsettled = Effect.map(Durable.list({ limit: 1_000_000 }), (runs) => runs.filter(({ settled }) => !settled))
 
-const clientOn = (db: string) =>
+const keyOf = (fill: number) => Redacted.make(new Uint8Array(32).fill(fill))
+
+/** Two keys, of which a text chooses the current one by its last digit. */
+export const keysFor = (text: string): Durable.Encryption => ({
+  keys: { even: keyOf(1), odd: keyOf(2) },
+  current: Number(text.at(-1)) % 2 === 0 ? "even" : "odd"
+})
+
+const clientOn = (db: string, encryption?: Durable.Encryption) =>
   Layer.provide(
-    db.startsWith("postgres:") ? DurablePostgres.layerClient({ url: db }) : DurableSqlite.layerClient({ filename: db }),
+    db.startsWith("postgres:")
+      ? DurablePostgres.layerClient({ url: db, encryption })
+      : DurableSqlite.layerClient({ filename: db, encryption }),
     Logger.layer([])
   )
 
@@ -151,7 +163,9 @@ const startSeat = Effect.fnUntraced(function* (job: Omit<Job, "port" | "release"
   return { ready, strike, deploy }
 })
 
-const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db, runners = 2, seed }: Day) {
+const play = Effect.fnUntraced(function* (workload: Workload, day: Day) {
+  const { blows: count, db, isEncrypted = false, runners = 2, seed } = day
+  const encryption = isEncrypted ? keysFor("0") : undefined
   const folder = mkdtempSync(join(tmpdir(), "switchyard-faults-"))
   yield* Effect.addFinalizer(() => Effect.sync(() => rmSync(folder, { recursive: true, force: true })))
   const [ledger, calm] = [join(folder, "ledger"), join(folder, "calm")]
@@ -163,14 +177,14 @@ const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db
         (proxy) => Effect.promise(proxy.close)
       )
     : undefined
-  const job = { db: proxy?.url ?? db, workload: workload.url, ledger, calm }
+  const job = { db: proxy?.url ?? db, workload: workload.url, ledger, calm, isEncrypted }
   const runsAt = isPostgres ? yield* runsAtOn(db) : undefined
   const seats = yield* Effect.forEach(Array.from({ length: isPostgres ? runners : 1 }), (_, seat) =>
     startSeat({ ...job, seed: `${seed} worker ${seat}` }, runsAt)
   )
   const allReady = Effect.forEach(seats, ({ ready }) => ready)
   yield* allReady
-  const client = yield* Layer.build(clientOn(job.db))
+  const client = yield* Layer.build(clientOn(job.db, encryption))
   const statements = chanceOf(`${seed} statements`)
   proxy?.decide(() => fateOf(statements))
 
@@ -225,7 +239,7 @@ const play = Effect.fnUntraced(function* (workload: Workload, { blows: count, db
     deepStrictEqual(yield* unsettled, [], "Every run must end")
     yield* allReady
     return yield* workload.check(orders, ledger)
-  }).pipe(Effect.provide(clientOn(db)))
+  }).pipe(Effect.provide(clientOn(db, encryption)))
 })
 
 /** Plays one day, and gives the workload's summary of it. It rejects with whatever was amiss. */

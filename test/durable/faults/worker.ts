@@ -6,7 +6,7 @@ import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { existsSync } from "node:fs"
 import { StatementSync } from "node:sqlite"
 import { chanceOf, fateOf } from "./chance.ts"
-import { type Release, takeoverAfter, type Workload } from "./harness.ts"
+import { keysFor, type Release, takeoverAfter, type Workload } from "./harness.ts"
 
 export interface Job {
   readonly db: string
@@ -19,6 +19,7 @@ export interface Job {
   readonly calm: string
   /** Its port on PostgreSQL, by which its runs are known. */
   readonly port: number
+  readonly isEncrypted: boolean
 }
 
 const job = JSON.parse(process.argv[2]!) as Job
@@ -46,7 +47,8 @@ const options = {
   workflows: workload.workflows(job.ledger, job.release),
   schedules: workload.schedules?.(job.ledger, job.release) ?? [],
   maxActiveRuns: 20,
-  maxRecoveries: 1000
+  maxRecoveries: 1000,
+  encryption: job.isEncrypted ? keysFor(job.seed) : undefined
 }
 const isPostgres = job.db.startsWith("postgres:")
 if (!isPostgres) spoilStatements()
