@@ -67,10 +67,14 @@ const layerFor = async (
   const readOnly = work === "readOnly"
   if ("url" in database) {
     const { layer, layerClient } = await import("../durable/DurablePostgres.ts")
-    return typeof work === "object" ? layer({ ...database, encryption, ...work }) : layerClient({ ...database, encryption, readOnly })
+    return typeof work === "object"
+      ? layer({ ...database, encryption, ...work })
+      : layerClient({ ...database, encryption, readOnly })
   }
   const { layer, layerClient } = await import("../durable/DurableSqlite.ts")
-  return typeof work === "object" ? layer({ ...database, encryption, ...work }) : layerClient({ ...database, encryption, readOnly })
+  return typeof work === "object"
+    ? layer({ ...database, encryption, ...work })
+    : layerClient({ ...database, encryption, readOnly })
 }
 
 /** Opens the database for as long as the scope lasts: to execute `work`, only to read, or else as a client. */

@@ -44,7 +44,8 @@ const report = Effect.fnUntraced(function* (erasure: Erasure, dryRun: boolean, j
   return !dryRun && refused.length > 0 ? yield* new Quit({ code: codes.failed }) : []
 })
 
-const erase = Command.make(
+/** `runs erase`. */
+export const erase: Subcommand<"erase"> = Command.make(
   "erase",
   {
     db: flags.db,
@@ -73,13 +74,11 @@ const erase = Command.make(
   }
 ).pipe(Command.withDescription("Delete all that is stored of some runs and their families. Their keys are then free."))
 
-const reencrypt = Command.make("reencrypt", flags.db, (db) =>
+/** `runs reencrypt`. */
+export const reencrypt: Subcommand<"reencrypt"> = Command.make("reencrypt", flags.db, (db) =>
   onDatabase(db, (durable) => Effect.map(durable.reencrypt, (count) => [`Reencrypted ${plural(count, "run")}`]))
 ).pipe(
   Command.withDescription(
     "Encrypt with the current key all that is plain or under another. Keys are read from SWITCHYARD_KEYS or SWITCHYARD_KEYS_FILE."
   )
 )
-
-/** The two commands. */
-export const personalData: ReadonlyArray<Subcommand<string>> = [erase, reencrypt]

@@ -12,7 +12,7 @@ import type { Subcommand } from "./commands.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
 import { jsonLine, toSafeJson } from "./json.ts"
-import { personalData } from "./personalData.ts"
+import { erase, reencrypt } from "./personalData.ts"
 import { repairs } from "./repairs.ts"
 import { filter, parseDuration, toggle } from "./runFlags.ts"
 import { progressOf, runDetails, runJson, runTable, standing, time, valueLines } from "./runText.ts"
@@ -133,5 +133,5 @@ const prune = Command.make(
 /** `runs` and its subcommands. */
 export const runs: Subcommand<"runs"> = Command.make("runs").pipe(
   Command.withDescription("Start, find, follow, repair and prune the runs in a database."),
-  Command.withSubcommands([start, list, show, watch, signal, ask, cancel, ...repairs, prune, ...personalData])
+  Command.withSubcommands([start, list, show, watch, signal, ask, cancel, ...repairs, prune, erase, reencrypt])
 )

@@ -14,7 +14,7 @@ import { type Kept, makeFamilies } from "./pruneFamilies.ts"
 import { lineagesOf, type Obstacle } from "./pruneSurvey.ts"
 
 /** A run that was erased. */
-export interface ErasedRun {
+interface ErasedRun {
   readonly id: string
   readonly workflow: string
   readonly key: string | undefined

@@ -91,7 +91,8 @@ export const openKeys: (
   keyring: Keyring,
   isRunner: boolean
 ) => Effect.Effect<WithMode, unknown, Scope.Scope> = Effect.fnUntraced(function* (database, keyring, isRunner) {
-  const { current, keys } = keyring
+  const { keys } = keyring
+  const current = database.isReadOnly ? undefined : keyring.current
   let rows = yield* keysIn(database)
   if (keys.size > 0) yield* checkKeys(database, keyring, rows)
   if (current !== undefined && !rows.some(({ name, retired }) => name === current.name && retired === 0)) {

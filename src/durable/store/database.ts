@@ -23,6 +23,8 @@ export interface Database {
   readonly dialect: "sqlite" | "postgres"
   /** The database as a message names it. */
   readonly label: string
+  /** Whether every write is refused. */
+  readonly isReadOnly?: boolean
   /** How many milliseconds a call may take. On SQLite, how long it waits for a lock. */
   readonly deadline: number
   /** The schema that holds the tables. On SQLite, `main`. */

@@ -53,6 +53,7 @@ export const standIns: Readonly<Record<string, StandIn>> = {
       progress: { run: whole, number: whole, n: whole, value: text }
     }
   },
+  encryption: { tables: { keys: { name: text, fingerprint: text, position: whole, known_at: time, retired: whole } } },
   offers: { columns: { runners: { offer: text, lasts: time } } }
 }
 
@@ -108,6 +109,7 @@ const withoutWrites = (database: Database): Database => {
   const refuse = (): Effect.Effect<never> => Effect.die(new StoreError({ reason: "Unavailable", message }))
   return {
     ...database,
+    isReadOnly: true,
     commit: refuse,
     transaction: refuse,
     confirm: Effect.void,
