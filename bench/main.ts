@@ -19,6 +19,7 @@ const all = [
   "durable-queues",
   "durable-faults",
   "talk",
+  "encryption",
   "inspector",
   "cli"
 ]

@@ -35,7 +35,7 @@ const statusOf = (error: Trouble | { readonly _tag: "HttpServerError" }): number
 }
 
 const route = <R>(
-  method: "GET" | "POST" | "PUT",
+  method: "GET" | "POST" | "PUT" | "DELETE",
   path: HttpRouter.PathInput,
   handler: Effect.Effect<HttpServerResponse.HttpServerResponse, Parameters<typeof statusOf>[0] & Error, R>
 ) =>
@@ -73,6 +73,12 @@ const onSigned = Effect.gen(function* () {
   return accepted
 })
 
+// Erasing frees the application's id, so a lender keeps its own record of the loans that it has paid out.
+const forget = Effect.gen(function* () {
+  const { erased, refused } = yield* Durable.erase({ run: yield* runInPath })
+  return refused.length === 0 ? json(200, { erased: erased.length }) : json(409, { error: refused[0]!.why })
+})
+
 const event = (name: string, data: unknown): string =>
   Sse.encoder.write({ _tag: "Event", id: undefined, event: name, data: JSON.stringify(data) })
 
@@ -97,6 +103,7 @@ const follow = Effect.gen(function* () {
 
 export const routes = HttpRouter.addAll([
   route("POST", "/applications", apply),
+  route("DELETE", "/applications/:id", forget),
   route("GET", "/applications/:id/progress", follow),
   route("POST", "/applications/:id/documents", send(Loan.document)),
   route("PUT", "/applications/:id/amount", changeAmount),

@@ -1,8 +1,12 @@
-/** `npm run example:lending`. PORT is 3000 by default, and 0 picks a free one. DB names a file to keep the runs in. */
+/**
+ * `npm run example:lending`. PORT is 3000 by default, and 0 picks a free one. DB names a file to keep the runs in, and
+ * KEY is then the key that encrypts them: make one with `openssl rand -base64 32`.
+ */
 import { NodeHttpServer, NodeRuntime } from "@effect/platform-node"
-import { Config, Console, Layer } from "effect"
+import { Config, Console, Effect, Layer, Redacted } from "effect"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
 import { HttpRouter, HttpServer } from "effect/http"
+import { randomBytes } from "node:crypto"
 import { createServer } from "node:http"
 import { layer, origination } from "./origination.ts"
 import { routes } from "./originationHttp.ts"
@@ -23,7 +27,8 @@ const announce = HttpServer.addressFormattedWith((url) => {
     call("/applications/A-1/documents", { kind: "bank statement" }),
     call("/applications/A-1/decision", { by: "Grace", approved: true }),
     signing,
-    signing
+    signing,
+    `curl -X DELETE ${url}/applications/A-1`
   ]
   return Console.log(`Listening on ${url}\n\n${lines.map((line) => `  ${line}\n`).join("")}`)
 })
@@ -32,7 +37,21 @@ const server = NodeHttpServer.layerConfig(createServer, {
   host: Config.succeed("127.0.0.1"),
   port: Config.withDefault(Config.Int("PORT"), 3000)
 })
-const runner = DurableSqlite.layer({ filename: process.env.DB || ":memory:", workflows: [origination] })
+
+// Runs in memory end with the process, so their key may too.
+const storedKey = Config.map(Config.Redacted("KEY"), (text) =>
+  Redacted.make(Buffer.from(Redacted.value(text), "base64"))
+)
+const key = process.env.DB ? storedKey : Config.succeed(Redacted.make(randomBytes(32)))
+const runner = Layer.unwrap(
+  Effect.map(key, (first) =>
+    DurableSqlite.layer({
+      filename: process.env.DB || ":memory:",
+      workflows: [origination],
+      encryption: { keys: { first }, current: "first" }
+    })
+  )
+)
 
 Layer.effectDiscard(announce).pipe(
   Layer.provide(HttpRouter.serve(routes, { disableListenLog: true, disableLogger: true })),

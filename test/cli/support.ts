@@ -12,7 +12,7 @@ export const moduleAt = (name: string) => join(import.meta.dirname, "modules", n
 export const ndjson = (records: ReadonlyArray<unknown>) => records.map((it) => `${JSON.stringify(it)}\n`).join("")
 export const until = (test: () => unknown) => vi.waitUntil(test, { timeout: 100_000, interval: 20 })
 
-const fromSource = [process.execPath, "--conditions=switchyard-source", join(root, "src/cli/bin.ts")]
+export const fromSource = [process.execPath, "--conditions=switchyard-source", join(root, "src/cli/bin.ts")]
 
 /** A folder to run the command in, for one test. The modules write what they do to its `log`. */
 export const workspace = (command: ReadonlyArray<string> = fromSource) => {

@@ -1,6 +1,6 @@
 /**
  * Seeded workflows that go wrong and are repaired while their data changes, held to a ledger that is kept outside the
- * library. `SEEDS=20000 FIRST_SEED=0 npm test -- durable/model` tries more.
+ * library. `SEEDS=20000 FIRST_SEED=0 npm test -- durable/model` tries more, and `ENCRYPTED=1` encrypts them.
  *
  * In `model/`, `generate.ts` makes a scenario, `build.ts` its workflows, and `operator.ts` plays it. `rules/` judge it.
  */

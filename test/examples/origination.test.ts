@@ -12,6 +12,7 @@ import { origination } from "../../examples/lending/origination.ts"
 import { Lender, Outage } from "../../examples/lending/originationDomain.ts"
 import { routes } from "../../examples/lending/originationHttp.ts"
 import { tablesLayer } from "../../examples/lending/tables.ts"
+import { underA } from "../durable/sealing.ts"
 import { silent } from "../durable/support.ts"
 
 const application = {
@@ -53,7 +54,10 @@ const test = (name: string, body: (desk: Effect.Success<typeof openDesk>, world:
       tell: (who, what) => Effect.sync(() => void world.told.push(`${who}: ${what}`)),
       payOut: (amount) => Effect.sync(() => void world.paid.push(amount))
     })
-    const runner = Layer.provide(DurableSqlite.layerTest({ workflows: [origination] }), [lender, tablesLayer])
+    const runner = Layer.provide(DurableSqlite.layerTest({ workflows: [origination], encryption: underA }), [
+      lender,
+      tablesLayer
+    ])
     const scene = Effect.flatMap(openDesk, (desk) => Effect.gen(() => body(desk, world)))
     return scene.pipe(Effect.scoped, Effect.provide(Layer.provideMerge(runner, silent))) as Effect.Effect<void>
   })
@@ -122,3 +126,11 @@ test("an application lapses at its expiry, and bad calls are told why", function
 })
 
 it("passes its check", () => expect(Check.run(origination).errors).toEqual([]))
+
+test("erases an application once it has ended, and not before", function* ({ call }) {
+  expect(yield* call(at, undefined, "DELETE")).toEqual([409, { error: expect.stringContaining("is not settled") }])
+  yield* Durable.cancel(run)
+  yield* TestClock.adjust("1 second")
+  expect(yield* call(at, undefined, "DELETE")).toEqual([200, { erased: 1 }])
+  expect((yield* call(at, undefined, "DELETE"))[0]).toBe(404)
+})

@@ -12,7 +12,8 @@ export const reencryptWith: (parts: ClientParts) => Stored<number> = Effect.fnUn
   yield* outsideTransactions(parts, "reencrypt")
   const mode = yield* guard(withMode(Effect.succeed))
   if (typeof mode === "string") {
-    const why = mode === "keyless" ? lacksKey : "this Layer has no current key. Give it encryption: { keys, current }"
+    const why =
+      mode === "keyless" ? lacksKey : "this Layer has no current key. Name one in encryption (SWITCHYARD_CURRENT_KEY)"
     return yield* new StoreError({ reason: "Encryption", message: `Cannot reencrypt: ${why}` })
   }
   const count = yield* guard(reencrypt(database, limits.keyring, mode))

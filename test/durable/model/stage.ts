@@ -6,6 +6,7 @@ import { Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { DurablePostgres } from "effect-switchyard/durable/postgres"
 import { DurableSqlite } from "effect-switchyard/durable/sqlite"
+import { underA } from "../sealing.ts"
 
 type Runs = ReadonlyArray<Durable.Run>
 
@@ -35,7 +36,11 @@ const quietTurns = 20
 
 /** SQLite in virtual time, which neither polls nor sleeps. It needs a `TestClock` that outlives its runners. */
 export const virtualSqlite: Stage = {
-  runner: (workflow) => DurableSqlite.layerTest({ workflows: [workflow, transacts] }),
+  runner: (workflow) =>
+    DurableSqlite.layerTest({
+      workflows: [workflow, transacts],
+      encryption: process.env.ENCRYPTED ? underA : undefined
+    }),
   // Moving the clock costs many queries, so the runs first go as far as they do by themselves.
   rest: Effect.fnUntraced(function* ({ calls }) {
     for (let quiet = 0; quiet < quietTurns;) {
@@ -50,9 +55,9 @@ export const virtualSqlite: Stage = {
   allowsHangs: true
 }
 
-/** PostgreSQL in real time. A run that never comes to rest is left to the rules, which say what it failed to do. */
+/** PostgreSQL in real time, with encryption on. A run that never comes to rest is left to the rules, which say what it failed to do. */
 export const livePostgres: Stage = {
-  runner: (workflow) => DurablePostgres.layerSql({ workflows: [workflow], takeoverAfter: 20_000 }),
+  runner: (workflow) => DurablePostgres.layerSql({ workflows: [workflow], takeoverAfter: 20_000, encryption: underA }),
   rest: ({ seemAtRest }) =>
     Effect.repeat(Effect.delay(allRuns, 15), { until: seemAtRest }).pipe(
       Effect.timeoutOrElse({ duration: "40 seconds", orElse: () => allRuns })
