@@ -45,11 +45,12 @@ const clientOn = (db: string) =>
   open(isPostgres(db) ? DurablePostgres.layerClient({ url: db }) : DurableSqlite.layerClient({ filename: db }))
 type Runtime = ReturnType<typeof open>
 
-/** Starts runs, and waits until each has come to its wait and has had time to leave memory. */
-const waitingDesks = async (runtime: Runtime, count: number): Promise<Array<string>> => {
+/** Starts runs, and stops their runner once each has come to its wait. */
+const desksOn = async (db: string, count: number): Promise<Array<string>> => {
+  await using runner = runnerOn(db)
   const started = Effect.forEach(Array(count).keys(), () => Durable.start(desk, undefined), { concurrency: 50 })
-  const ids = await runtime.runPromise(started)
-  while ((await runtime.runPromise(Durable.list({ status: "running", limit: 1 }))).length > 0) await setTimeout(50)
+  const ids = await runner.runPromise(started)
+  while ((await runner.runPromise(Durable.list({ status: "running", limit: 1 }))).length > 0) await setTimeout(50)
   return ids
 }
 
@@ -63,26 +64,37 @@ const timed = async (
   return performance.now() - start
 }
 
-/** Each call finds the runner at rest, and each ask a run that is not in memory. The two kinds take turns. */
+/**
+ * Each call finds the runner at rest, and the kinds take turns. A run that has waited for over a minute has left memory,
+ * as one that an earlier runner began has. It is asked, and a moment later asked again.
+ */
 const own = async (kind: Kind): Promise<void> => {
-  await using runner = runnerOn(await kind.empty())
-  const [rounds, calls] = [7, scaled(60)]
-  const desks = await waitingDesks(runner, (rounds + 2) * calls)
-  const medians: Array<readonly [ask: number, run: number]> = []
+  const db = await kind.empty()
+  const [rounds, calls] = [7, scaled(40)]
+  const desks = await desksOn(db, (rounds + 2) * calls)
+  await using runner = runnerOn(db)
+  const medians: Array<Array<number>> = []
   for (let round = 0; round < rounds + 2; round++) {
-    const [asks, runs] = [[] as Array<number>, [] as Array<number>]
+    const times: Array<Array<number>> = [[], [], []]
     for (let n = 0; n < calls; n++) {
-      asks.push(await timed(runner, Signal.ask(double, desks.pop()!, n), n))
-      await setTimeout(15)
-      runs.push(await timed(runner, Durable.run(oneStep, { n }), n))
-      await setTimeout(15)
+      const ask = Signal.ask(double, desks.pop()!, n)
+      for (const [i, call] of [ask, ask, Durable.run(oneStep, { n })].entries()) {
+        times[i]!.push(await timed(runner, call, n))
+        await setTimeout(20)
+      }
     }
     // The first two rounds warm up.
-    if (round >= 2) medians.push([median(asks), median(runs)])
+    if (round >= 2) medians.push(times.map(median))
   }
-  const [ask, run] = [0, 1].map((i) => figure(median(medians.map((each) => each[i]!))))
-  console.log(`\nIn the runner's process on ${kind.name}: an ask takes ${ask} ms, and a one-step run ${run} ms`)
-  target("an ask over a one-step run", spreadOf(medians.map(([ask, run]) => ask / run)), { atMost: 3 })
+  const [first, again, run] = [0, 1, 2].map((i) => figure(median(medians.map((each) => each[i]!))))
+  console.log(
+    `\nIn the runner's process on ${kind.name}: ${first} ms to ask, ${again} to ask again, ${run} for a one-step run`
+  )
+  for (const [i, where] of ["out of memory", "in memory"].entries()) {
+    target(`an ask to a run ${where}, over a one-step run`, spreadOf(medians.map((each) => each[i]! / each[2]!)), {
+      atMost: 3
+    })
+  }
 }
 
 const withRunnerElsewhere = async (db: string): Promise<AsyncDisposable> => {
@@ -99,10 +111,10 @@ const withRunnerElsewhere = async (db: string): Promise<AsyncDisposable> => {
 /** Asks that follow each other at once just miss the runner's look. Those that come at any moment are the usual case. */
 const other = async (kind: Kind): Promise<void> => {
   const db = await kind.empty()
+  const calls = scaled(100)
+  const desks = await desksOn(db, 2 * calls)
   await using _ = await withRunnerElsewhere(db)
   await using client = clientOn(db)
-  const calls = scaled(100)
-  const desks = await waitingDesks(client, 2 * calls)
   console.log(`\nFrom another process on ${kind.name}`)
   for (const [what, pause] of [
     ["back to back", () => 0] as const,
@@ -137,10 +149,9 @@ const counting = async (
 
 const streams = async (kind: Kind): Promise<void> => {
   const db = await kind.empty()
-  await using _ = await withRunnerElsewhere(db)
+  const desks = await desksOn(db, 1000)
   await using counter = await counting(db)
   await using client = clientOn(counter.db)
-  const desks = await waitingDesks(client, 1000)
   const statementsOf = async (count: number): Promise<number> => {
     let opened = 0
     const before = counter.count()

@@ -30,7 +30,9 @@ export const makeAsks = (parts: ClientParts): Asks => {
       clock.sleep(Duration.millis(deadline - clock.currentTimeMillisUnsafe())),
       "Timeout" as const
     )
-    const waited = Effect.raceFirst(listeners.askers.next(key), timer)
+    // A runner in this process passes an answer on by itself.
+    const isElsewhere = (parts.runner()?.whereabouts(row) ?? "elsewhere") === "elsewhere"
+    const waited = Effect.raceFirst(listeners.askers.next(key, isElsewhere ? "soon" : undefined), timer)
     const news = yield* (yield* Caller)?.withoutPlace(waited, row.id) ?? waited
     if (typeof news === "object") return { message: news, why: undefined }
     return { message: yield* guard(store.withdraw(key, news)), why: news }

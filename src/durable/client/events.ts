@@ -34,8 +34,9 @@ const mostTries = 5
 const post = (parts: ClientParts, row: RunRow, posting: Omit<Posting, "run" | "bytes" | "now">): Stored<Posted> => {
   const now = parts.clock.currentTimeMillisUnsafe()
   const write = parts.store.post({ ...posting, run: row.id, bytes: byteLength(posting.entry), now })
-  return writeAndWake(parts, write, ({ isPosted }, runner) => {
-    if (isPosted) runner.wake(row)
+  return writeAndWake(parts, write, ({ isPosted, message }, runner) => {
+    if (isPosted && posting.message?.isAsked) runner.hurry(row, message!.number)
+    else if (isPosted) runner.wake(row)
   })
 }
 
@@ -63,7 +64,9 @@ export const postSignal: (
 ) => Stored<Posted & { readonly row: RunRow }, Undeliverable> = Effect.fnUntraced(function* (parts, sending, isAsked) {
   const { clock, guard, limits, reader, registry, store } = parts
   const { id, json, signal, to } = sending
-  let row = yield* findRow(parts, to)
+  // The posting checks all that can have changed in a run since this process took it.
+  const resident = isAsked && typeof to === "string" ? parts.runner()?.resident(to) : undefined
+  let row = resident?.hasEnded === false ? resident.run.row : yield* findRow(parts, to)
   if (row === undefined) return yield* new Undeliverable({ signal, to, reason: "Unknown" })
   const awaited = yield* registry.signalsOf(row.definition)
   if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })

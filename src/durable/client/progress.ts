@@ -73,10 +73,13 @@ export const makeProgress = (parts: ClientParts): FollowProgress => {
     const decode = Schema.decodeUnknownEffect(definition.codecs.get(progressId)!)
 
     const after = (number: number) =>
-      Effect.map(listeners.readers.next({ run: row.seq, number, outlasts }, number < 0), ({ isOver, values }) => {
-        const next = isOver ? Option.none() : Option.some(values.at(-1)?.number ?? Math.max(number, 0))
-        return [values.map(({ text }) => openProgress(parts, row, text)), next] as const
-      })
+      Effect.map(
+        listeners.readers.next({ run: row.seq, number, outlasts }, number < 0 ? "now" : undefined),
+        ({ isOver, values }) => {
+          const next = isOver ? Option.none() : Option.some(values.at(-1)?.number ?? Math.max(number, 0))
+          return [values.map(({ text }) => openProgress(parts, row, text)), next] as const
+        }
+      )
     return Stream.paginate(-1, after).pipe(
       Stream.mapEffect((told) => readTold(row, told)),
       Stream.changesWith((before, json) => JSON.stringify(before) === JSON.stringify(json)),

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import { decodeEvent, stopsIn } from "../journal/events.ts"
 import type { Due, Room } from "../store/ownerQueries.ts"
-import { Stage } from "../store/rows.ts"
+import { type RunRow, Stage } from "../store/rows.ts"
 import type { Peers } from "./peers.ts"
 import type { Residents } from "./residents.ts"
 import type { Workplace } from "./workplace.ts"
@@ -14,6 +14,8 @@ const mostAtOnce = 250
 export interface Admission {
   /** Passes on new events to the runs in memory, and takes due runs. */
   readonly look: Effect.Effect<void, unknown>
+  /** Takes a run that has just become due, with no look, unless it has changed hands. It gives whether it did. */
+  readonly takeNow: (run: RunRow) => Effect.Effect<boolean, unknown>
   /** Whether due runs may be waiting for a slot. A new run must not pass them. */
   readonly hasBacklog: () => boolean
 }
@@ -103,5 +105,10 @@ export const makeAdmission = (
     if (gainedRoom || (hasBacklog && taken > 0 && slots.free > 0)) lookNow()
   })
 
-  return { look, hasBacklog: () => hasBacklog }
+  const takeNow: Admission["takeNow"] = (run) =>
+    Effect.suspend(() =>
+      hasBacklog ? Effect.succeed(false) : Effect.map(Effect.uninterruptible(take([run])), Boolean)
+    )
+
+  return { look, takeNow, hasBacklog: () => hasBacklog }
 }

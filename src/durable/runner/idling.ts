@@ -1,6 +1,7 @@
 /**
  * What becomes of a run that only waits. It gives up its slot at once. It also leaves memory, unless its wait is
  * short, or its journal is so long that replaying it after every wait would make the run's cost grow with its square.
+ * A run that can be asked stays too, as one question is often followed by another.
  */
 import * as Effect from "effect/Effect"
 import * as Iterable from "effect/Iterable"
@@ -30,6 +31,8 @@ export interface Supervised {
   readonly ticket: Ticket
   /** How many passes came before. A branch that only seemed idle makes a pass start over, so each gives it longer. */
   readonly passes: number
+  /** Whether it has a signal with a `reply`. */
+  readonly canBeAsked: boolean
   /** Stores what the run waits for, while this runner keeps it. */
   readonly showWaiting: Effect.Effect<unknown>
 }
@@ -47,6 +50,7 @@ const makeRoom = ({ idle }: Workplace): void => {
 
 /** Waits for the host's current pass to be over or aborted, and pauses it when the run is to leave memory. */
 export const superviseWaits: (supervised: Supervised) => Effect.Effect<void> = Effect.fnUntraced(function* ({
+  canBeAsked,
   host,
   passes,
   showWaiting,
@@ -71,7 +75,7 @@ export const superviseWaits: (supervised: Supervised) => Effect.Effect<void> = E
     host.clearSuspicion()
     const soon = session.now() + shortWait
     const isLong = !Iterable.some(session.waits, ({ until }) => until <= soon)
-    if (isLong && journal.live.size < longJournal) {
+    if (isLong && journal.live.size < longJournal && !canBeAsked) {
       session.pause()
       continue
     }

@@ -7,11 +7,6 @@ import type { ProgressNews, ProgressReader } from "../store/progressQueries.ts"
 import type { Store } from "../store/store.ts"
 import { type Poller, startPoller } from "./poller.ts"
 
-/** Milliseconds between two looks. Most answers come within a second, and are looked for more often. */
-const quickPause = 15
-const usualPause = 100
-const quickFor = 1000
-
 /** The pollers. */
 export interface Listeners {
   readonly askers: Poller<MessageKey, Message | "Ended">
@@ -19,10 +14,8 @@ export interface Listeners {
 }
 
 /** Starts them. */
-export const startListeners = (store: Store, explain: Explain): Effect.Effect<Listeners, never, Scope.Scope> => {
-  const pause = (waited: number): number => (waited < quickFor ? quickPause : usualPause)
-  return Effect.all({
-    askers: startPoller({ who: "Those who have asked durable runs", look: store.endings, pause }, explain),
-    readers: startPoller({ who: "The streams of progress", look: store.progressNews, pause: () => usualPause }, explain)
+export const startListeners = (store: Store, explain: Explain): Effect.Effect<Listeners, never, Scope.Scope> =>
+  Effect.all({
+    askers: startPoller({ who: "Those who have asked durable runs", look: store.endings }, explain),
+    readers: startPoller({ who: "The streams of progress", look: store.progressNews }, explain)
   })
-}

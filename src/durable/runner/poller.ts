@@ -9,27 +9,32 @@ import { makeWarner } from "./retrying.ts"
 /** The most that one query asks about. */
 const mostAtOnce = 5000
 
+/** Milliseconds between two looks. News that is expected `soon` is looked for more often, for a while. */
+const usualPause = 100
+const shortPause = 15
+const soonWithin = 1000
+
 /** What to poll. */
 export interface Polling<Want, News> {
   /** Who waits, as a warning names them. */
   readonly who: string
   /** The news for each, where there is any. */
   readonly look: (wants: ReadonlyArray<Want>) => Effect.Effect<ReadonlyArray<News | undefined>, unknown>
-  /** The milliseconds between two looks, given those for which the newest has waited. */
-  readonly pause: (waited: number) => number
 }
 
 /** A poller. An outage ends no wait. */
 export interface Poller<Want, News> {
-  /** Waits for news. With `isUrgent` the next look is not put off. */
-  readonly next: (want: Want, isUrgent?: boolean) => Effect.Effect<News>
+  /** Waits for news, and says when it is to be expected, if that is known. */
+  readonly next: (want: Want, expected?: "now" | "soon") => Effect.Effect<News>
   /** Passes on news that this process has without looking. */
   readonly tell: (isFor: (want: Want) => boolean, news: News) => void
+  /** Does not put the next look off. */
+  readonly lookNow: () => void
 }
 
 /** Starts a poller. It asks nothing while nobody waits. */
 export const startPoller = <Want, News>(
-  { look, pause, who }: Polling<Want, News>,
+  { look, who }: Polling<Want, News>,
   explain: Explain
 ): Effect.Effect<Poller<Want, News>, never, Scope.Scope> => {
   type Waiter = { readonly want: Want; readonly resume: (news: News) => void }
@@ -37,7 +42,7 @@ export const startPoller = <Want, News>(
   const hasWaiters = Latch.makeUnsafe()
   const isUrged = Latch.makeUnsafe()
   const warn = makeWarner()
-  let lastJoined = 0
+  let quickUntil = 0
 
   const lookFor = (some: ReadonlyArray<Waiter>): Effect.Effect<void, unknown> =>
     Effect.map(look(some.map(({ want }) => want)), (found) => {
@@ -46,26 +51,26 @@ export const startPoller = <Want, News>(
 
   const turn = Effect.gen(function* () {
     yield* hasWaiters.await
-    yield* Effect.timeoutOption(isUrged.await, pause(performance.now() - lastJoined))
+    yield* Effect.timeoutOption(isUrged.await, performance.now() < quickUntil ? shortPause : usualPause)
     // Those who come in the same turn of the event loop share the look.
     yield* Effect.yieldNow
     isUrged.closeUnsafe()
     yield* Effect.catch(Effect.forEach(Arr.chunksOf([...waiters], mostAtOnce), lookFor, { discard: true }), (error) =>
       Effect.andThen(
         warn(() => `${who} go on waiting. ${explain(error).message}`),
-        Effect.sleep(pause(Infinity))
+        Effect.sleep(usualPause)
       )
     )
     if (waiters.size === 0) hasWaiters.closeUnsafe()
   })
 
-  const next: Poller<Want, News>["next"] = (want, isUrgent) =>
+  const next: Poller<Want, News>["next"] = (want, expected) =>
     Effect.callback((resume) => {
       const waiter: Waiter = { want, resume: (news) => waiters.delete(waiter) && resume(Effect.succeed(news)) }
       waiters.add(waiter)
-      lastJoined = performance.now()
+      if (expected === "soon") quickUntil = performance.now() + soonWithin
       hasWaiters.openUnsafe()
-      if (isUrgent) isUrged.openUnsafe()
+      if (expected === "now") isUrged.openUnsafe()
       return Effect.sync(() => waiters.delete(waiter))
     })
 
@@ -73,5 +78,9 @@ export const startPoller = <Want, News>(
     for (const { resume } of Array.from(waiters).filter(({ want }) => isFor(want))) resume(news)
   }
 
-  return Effect.as(Effect.forkScoped(Effect.forever(turn)), { next, tell })
+  const lookNow = (): void => {
+    if (waiters.size > 0) isUrged.openUnsafe()
+  }
+
+  return Effect.as(Effect.forkScoped(Effect.forever(turn)), { next, tell, lookNow })
 }

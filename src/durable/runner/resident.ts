@@ -178,7 +178,14 @@ export class Resident {
           services,
           Effect.andThen(flushed, passOnAfterOutbox(workplace, run, definition, session))
         )
-        yield* superviseWaits({ workplace, host, ticket: this.ticket, passes, showWaiting: this.showWaiting(host) })
+        yield* superviseWaits({
+          workplace,
+          host,
+          ticket: this.ticket,
+          passes,
+          canBeAsked: definition.plan.awaits?.reply !== undefined,
+          showWaiting: this.showWaiting(host)
+        })
 
         const exit = main.pollUnsafe()
         if (!session.isAborted && exit !== undefined && Exit.isFailure(exit))

@@ -41,6 +41,8 @@ export interface Runner {
   readonly start: (run: NewRun) => Effect.Effect<boolean, unknown>
   /** Has whoever executes a run look at it now. */
   readonly wake: (run: Routed) => void
+  /** `wake` for a run that has just been asked, in event number `event`. If it falls to this runner, that needs no look. */
+  readonly hurry: (run: RunRow, event: number) => void
   readonly resident: (id: string) => Resident | undefined
   readonly whereabouts: Whereabouts
   /** Looks once for all that is due. It gives whether the runs in memory are quiet, and when more will be due. */
@@ -168,9 +170,21 @@ export const startRunner: (
       return Fiber.join(fiber)
     })
 
+  const hurry: Runner["hurry"] = (run, event) => {
+    const resident = residents.byId.get(run.id)
+    if (resident?.run.row.epoch === run.epoch) return residents.fork(resident.noteEvents(event))
+    // A run that is held or queued waits for nothing of its own.
+    const isAsleep = run.owner === null && run.waiting_for !== null
+    if (!isAsleep || !parts.definitions.has(run.definition) || !peers.takes(run)) return wake(run)
+    const taken = oneAtATime.withPermit(admission.takeNow(run))
+    // The look meets the same trouble, and warns of it.
+    residents.fork(Effect.match(taken, { onSuccess: (isTaken) => isTaken || lookNow(), onFailure: lookNow }))
+  }
+
   return {
     start,
     wake,
+    hurry,
     look: Effect.gen(function* () {
       const { next: nextTick } = yield* scheduler.tick
       yield* turn

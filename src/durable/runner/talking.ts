@@ -41,6 +41,11 @@ export class RunTalk implements Talk {
     this.workplace.listeners.askers.tell(({ number, run }) => run === seq && number === message.number, message)
   }
 
+  private telling(write: Effect.Effect<unknown, unknown>): Effect.Effect<void> {
+    const written = this.run.untilDone("tell an asker", write, this.isUnwanted)
+    return Effect.map(written, this.workplace.listeners.askers.lookNow)
+  }
+
   /** Notes that an aside is on disk. */
   noteStored(aside: Aside): void {
     if (aside._tag === "Take") this.open.add(aside.event)
@@ -60,19 +65,19 @@ export class RunTalk implements Talk {
         this.knowsAll = true
       }
       if (!this.open.delete(event)) return
-      yield* run.untilDone("tell an asker", workplace.store.pass({ run: run.row.seq, number: event }), this.isUnwanted)
+      yield* this.telling(workplace.store.pass({ run: run.row.seq, number: event }))
     })
   }
 
   refuse(event: number): Effect.Effect<unknown> {
     const withdrawal = this.workplace.store.withdraw({ run: this.run.row.seq, number: event }, "Unreadable")
-    return this.run.untilDone("tell an asker", withdrawal, this.isUnwanted)
+    return this.telling(withdrawal)
   }
 
   get endAll(): Effect.Effect<unknown> {
     return Effect.suspend(() => {
       this.isEnding = true
-      return this.run.untilDone("tell its askers", this.workplace.store.endQuestions(this.run.row.seq), this.isUnwanted)
+      return this.telling(this.workplace.store.endQuestions(this.run.row.seq))
     })
   }
 

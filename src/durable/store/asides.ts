@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import type { Database, Query } from "./database.ts"
 import { isIntact, isOwned } from "./fence.ts"
+import { preparedCommits } from "./messageQueries.ts"
 import { keptProgress } from "./progressQueries.ts"
 import { type Aside, type Change, withdrawn, type Write, type Written } from "./rows.ts"
 import { changeAssignments, changeColumns, onJournalConflict } from "./writer.ts"
@@ -16,6 +17,9 @@ interface Facts {
   readonly stored: number | null
   readonly allowed: number | null
 }
+
+const bytesOf = ({ rows }: Write, aside: Aside): number =>
+  rows[0]!.entry!.length + ("text" in aside ? aside.text.length : 0)
 
 /** Makes the function that stores a write of one row with its aside. Storing it twice is the same as once. */
 export const asideWriter = (database: Database): ((write: Write, aside: Aside) => Query<Written>) => {
@@ -49,7 +53,8 @@ export const asideWriter = (database: Database): ((write: Write, aside: Aside) =
       WHERE r.seq = ${run} AND ${isStored}`
   }
 
-  return ({ change, fence, rows }, aside) => {
+  const inSteps = (write: Write, aside: Aside): Query<Written> => {
+    const { change, fence, rows } = write
     const { run } = fence
     const { entry, n, name } = rows[0]!
     const intact = sql`SELECT 1 FROM ${runs} WHERE ${isIntact(database, fence)}`
@@ -71,14 +76,36 @@ export const asideWriter = (database: Database): ((write: Write, aside: Aside) =
       ...(change === undefined ? [] : [changing(change, run, isStored)]),
       sql`SELECT (${intact}) AS intact, (${stored}) AS stored, (${allowed}) AS allowed`
     ]
-    return Effect.map(
-      commit(statements, entry!.length + ("text" in aside ? aside.text.length : 0)),
-      (results): Written => {
-        const [facts] = results.at(-1) as ReadonlyArray<Facts>
-        if (!facts!.intact) return "Lost"
-        if (facts!.stored) return "Stored"
-        return facts!.allowed ? "Locked" : withdrawn
-      }
+    return Effect.map(commit(statements, bytesOf(write, aside)), (results): Written => {
+      const [facts] = results.at(-1) as ReadonlyArray<Facts>
+      if (!facts!.intact) return "Lost"
+      if (facts!.stored) return "Stored"
+      return facts!.allowed ? "Locked" : withdrawn
+    })
+  }
+
+  const commitWith = preparedCommits(database)
+  if (commitWith === undefined) return inSteps
+
+  // An asker is waiting, so PostgreSQL first gets one statement that it has planned already. If that stores nothing, the
+  // steps above tell why.
+  return (write, aside) => {
+    if (aside._tag === "Progress") return inSteps(write, aside)
+    const { change, fence, rows } = write
+    const { entry, n, name } = rows[0]!
+    const said =
+      aside._tag === "Take" ? sql`taken = 1` : sql`ending = 'NoReply', answer = coalesce(answer, ${aside.text})`
+    const parts = sql`
+      locked AS (SELECT seq FROM ${runs} WHERE ${isIntact(database, fence)} FOR NO KEY UPDATE SKIP LOCKED),
+      done AS (
+        UPDATE ${messages} SET ${said} WHERE run = (SELECT seq FROM locked) AND number = ${aside.event}
+        AND (taken = 1 OR ending IS NULL) RETURNING run, number),
+      added AS (
+        INSERT INTO ${journal} AS j (run, n, name, entry) SELECT run, ${n}, ${name}, ${entry} FROM done
+        ${sql.literal(onJournalConflict)})
+      ${change === undefined ? sql`` : sql`, changed AS (${changing(change, fence.run, sql`EXISTS (SELECT 1 FROM done)`)})`}`
+    return Effect.flatMap(commitWith(parts, bytesOf(write, aside)), (number) =>
+      number === undefined ? inSteps(write, aside) : Effect.succeed("Stored")
     )
   }
 }

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import { encodeEvent } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
-import { endingQuestions, type Message, messageColumns, type NewMessage } from "./messageQueries.ts"
+import { endingQuestions, type Message, messageColumns, type NewMessage, preparedCommits } from "./messageQueries.ts"
 import { outcomeRow, type RunRow, Stage } from "./rows.ts"
 
 /** An event to post. */
@@ -72,9 +72,7 @@ export const eventQueries = (database: Database): EventQueries => {
     sql`id = ${run} AND done = 0 AND bytes + ${bytes} <= ${mostBytes}
       ${sql.literal(needsUnended ? "AND ended_at IS NULL" : "")}`
 
-  const posting = (given: Posting) => {
-    const { bytes, entry, isCancel, message, now, run } = given
-    const hasMessage = sql`AND EXISTS (SELECT 1 FROM ${messages} WHERE run = seq AND number = events + 1)`
+  const counting = ({ bytes, isCancel, now }: Posting, isRun: Fragment) => {
     // This goes by no clock, as the poster's may be behind the runner's. A run that is due at its start wakes then.
     const isDueToBegin = sql`begins_at IS NOT NULL AND due_at IS NOT NULL AND due_at = begins_at`
     const hasBegun = sql`(stage IS NULL OR stage = ${Stage.admitted}) AND NOT (${isDueToBegin})`
@@ -86,35 +84,56 @@ export const eventQueries = (database: Database): EventQueries => {
       (it) => sql`${sql(it)} = CASE WHEN ${isFree} THEN NULL ELSE ${sql(it)} END,`
     )
     const wakes = sql`${isFree} AND (${hasBegun} ${sql.literal(isCancel ? "OR undo_failed IS NULL" : "")})`
-    const count = sql<{ readonly shard: number }>`UPDATE ${runs} SET
+    return sql<{ readonly shard: number }>`UPDATE ${runs} SET
         ${isCancel ? sql.join(" ", false)(lifted) : sql``}
         events = events + 1,
         bytes = bytes + ${bytes},
         state = CASE WHEN state = 'waiting' AND ${wakes} THEN 'running' ELSE state END,
         due_at = CASE WHEN ${wakes} AND (due_at IS NULL OR due_at > ${now}) THEN ${now} ELSE due_at END
-      WHERE ${accepts(given)} ${message ? hasMessage : sql``} RETURNING shard`
-    return [count, addEvent(sql`id = ${run}`, entry)] as const
+      WHERE ${isRun} RETURNING shard`
   }
 
+  const posting = (given: Posting, condition: Fragment = sql``) =>
+    [counting(given, sql`${accepts(given)} ${condition}`), addEvent(sql`id = ${given.run}`, given.entry)] as const
+
   // The message comes first, and takes the number of the next event. If its id is taken, no event follows.
-  const postMessage = (given: Posting, { id, isAsked, outlasts, signal }: NewMessage): Query<Posted> => {
-    const columns = sql.literal(messageColumns)
-    const [taken, ending] = isAsked ? [0, null] : [1, "NoReply"]
-    const add = sql<Message>`INSERT INTO ${messages} (run, number, taken, outlasts, signal, id, ending)
-      SELECT seq, events + 1, ${taken}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null}, ${ending} FROM ${runs}
-      WHERE ${accepts(given)} ${sql.literal(dialect === "sqlite" ? "" : "FOR NO KEY UPDATE")}
-      ON CONFLICT DO NOTHING RETURNING ${columns}`
-    const earlier = sql<Message>`SELECT ${columns} FROM ${messages}
+  const addMessage = (given: Posting, { id, isAsked, outlasts, signal }: NewMessage, returning: string) =>
+    sql<Message>`INSERT INTO ${messages} (run, number, taken, outlasts, signal, id, ending)
+      SELECT seq, events + 1, ${isAsked ? 0 : 1}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null},
+        ${isAsked ? null : "NoReply"}
+      FROM ${runs} WHERE ${accepts(given)} ${sql.literal(dialect === "sqlite" ? "" : "FOR NO KEY UPDATE")}
+      ON CONFLICT DO NOTHING RETURNING ${sql.literal(returning)}`
+
+  const postMessage = (given: Posting, message: NewMessage): Query<Posted> => {
+    const { id, signal } = message
+    const hasMessage = sql`AND EXISTS (SELECT 1 FROM ${messages} WHERE run = seq AND number = events + 1)`
+    const add = addMessage(given, message, messageColumns)
+    const earlier = sql<Message>`SELECT ${sql.literal(messageColumns)} FROM ${messages}
       WHERE run = (SELECT seq FROM ${runs} WHERE id = ${given.run}) AND id = ${id ?? null} AND signal = ${JSON.stringify(signal)}`
-    const statements = [add, ...posting(given), ...(id === undefined ? [] : [earlier])]
+    const statements = [add, ...posting(given, hasMessage), ...(id === undefined ? [] : [earlier])]
     return Effect.map(commit(statements, given.bytes), (results) => {
       const [added, , , found] = results as ReadonlyArray<ReadonlyArray<Message> | undefined>
       return { isPosted: added!.length > 0, message: added![0] ?? found?.[0] }
     })
   }
 
+  const commitWith = preparedCommits(database)
+
+  // An asker is waiting, so PostgreSQL first gets one statement that it has planned already.
+  const postQuestion = (given: Posting, message: NewMessage): Query<Posted> => {
+    if (commitWith === undefined) return postMessage(given, message)
+    const parts = sql`done AS (${addMessage(given, message, "run, number")}),
+      counted AS (${counting(given, sql`seq = (SELECT run FROM done)`)}),
+      added AS (INSERT INTO ${table("events")} (run, number, entry) SELECT run, number, ${given.entry} FROM done)`
+    return Effect.flatMap(commitWith(parts, given.bytes), (number) =>
+      number === undefined
+        ? postMessage(given, message)
+        : Effect.succeed({ isPosted: true, message: { number, taken: 0, ending: null, answer: null } })
+    )
+  }
+
   const post: EventQueries["post"] = (given) => {
-    if (given.message !== undefined) return postMessage(given, given.message)
+    if (given.message !== undefined) return (given.message.isAsked ? postQuestion : postMessage)(given, given.message)
     const ending = given.isCancel
       ? endingQuestions(database, sql`(SELECT seq FROM ${runs} WHERE id = ${given.run})`)
       : []

@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type { Fragment, Statement } from "effect/sql/Statement"
 import { withdrawnRest } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
+import { flushedCommit } from "./postgresDatabase.ts"
 
 /** Why a question has no answer. One that gets an ending before it is taken has been withdrawn. */
 export type Ending = "Timeout" | "Ended" | "NoReply" | "Unreadable"
@@ -52,6 +53,26 @@ export const wanted = ({ dialect, sql }: Database, keys: ReadonlyArray<MessageKe
   return dialect === "sqlite"
     ? sql`(SELECT key AS k, value ->> 'run' AS run, value ->> 'number' AS number FROM json_each(${json})) AS w`
     : sql`json_to_recordset(${json}::json) AS w (k int, run bigint, number int)`
+}
+
+/** A plan for a small table scans it. So the text of a prepared statement changes after this many uses. */
+const replanEvery = 500
+
+/**
+ * On PostgreSQL, makes the function that commits the parts of a `WITH` as one prepared statement. It gives the `number`
+ * that the part called `done` returns, if that has changed a row.
+ */
+export const preparedCommits = ({
+  commitPrepared,
+  sql
+}: Database): ((parts: Fragment, bytes: number) => Query<number | undefined>) | undefined => {
+  if (commitPrepared === undefined) return undefined
+  let uses = 0
+  return (parts, bytes) => {
+    const tail = sql.literal(`${flushedCommit} AS flushed FROM done /* ${Math.floor(uses++ / replanEvery)} */`)
+    const statement = sql<Pick<Message, "number">>`WITH ${parts} SELECT number, ${tail}`
+    return Effect.map(commitPrepared(statement, bytes), ([row]) => row?.number)
+  }
 }
 
 /**
