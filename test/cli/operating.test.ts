@@ -73,9 +73,9 @@ it("asks a run, sends a signal once by its id, and shows progress", () => {
     const id = yield* Durable.start(desk, undefined)
     expect((yield* cli("runs", "ask", id, "quote", "4")).json()).toEqual([{ price: 8, token: "<redacted>" }])
     expect((yield* cli("runs", "show", id)).out).toMatch(/^Progress +\{"stage":"open"\}$/m)
-    expect(yield* cli("runs", "ask", id, "quote", "5", "--timeout", "50 millis")).toMatchObject({
+    expect(yield* cli("runs", "ask", id, "quote", "5", "--timeout", "1 minute")).toMatchObject({
       code: 1,
-      notes: expect.stringContaining("no answer came in time. The signal was withdrawn")
+      notes: expect.stringContaining("the run went on without a reply. The signal was withdrawn")
     })
     expect((yield* cli("runs", "signal", id, "done", "1", "--id", " ")).notes).toContain("--id must not be blank")
     for (const name of ["a", "a", "b"]) yield* cli("runs", "signal", id, "done", name === "a" ? "1" : "2", "--id", name)

@@ -137,7 +137,8 @@ export const talkScenarios: typeof scenarios = {
       .waitFor("asked", double, hour)
       .waitFor("go", go, hour)
       .step("fail", () => Effect.fail("no"))
-      .reply("answer", double, () => 0),
+      .reply("answer", double, () => 0)
+      .waitFor("never", double, hour),
     drive: ({ ask, send }) =>
       Effect.gen(function* () {
         yield* unanswered(ask(double, 1, { id: "first", timeout: 300 }), true, "Timeout")
@@ -149,6 +150,24 @@ export const talkScenarios: typeof scenarios = {
       }),
     log: [],
     check: fails("no")
+  }),
+
+  "an asker is told at once when the run is past its last wait for the signal": (name) => ({
+    workflow: Workflow.make(name)
+      .waitFor("go", go, hour)
+      .waitFor("asked", double, hour)
+      .reply("answer", double, (p) => p.double * 2)
+      .waitFor("more", go, hour)
+      .returning((p) => p.double),
+    drive: ({ ask, send }) =>
+      inTurn(
+        send(double, 1),
+        Effect.all([unanswered(ask(double, 2), false, "NoReply"), Effect.delay(send(go, 0), 50)], { concurrency: 2 }),
+        unanswered(ask(double, 3), false, "NoReply"),
+        send(go, 0)
+      ),
+    log: [],
+    check: gives(1)
   }),
 
   "an asker does not wait for a slow undo": (name) => {

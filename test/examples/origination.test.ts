@@ -70,6 +70,7 @@ test("a loan is changed, reminded of, escalated, signed twice and paid once", fu
   yield* sendDocuments
   yield* TestClock.adjust("4 days")
   expect(yield* change(12_000, "a")).toEqual([200, { accepted: true, amount: 12_000 }])
+  expect((yield* change(5000, "late"))[0]).toBe(409)
   yield* call(`${at}/decision`, { by: "Grace", approved: true })
   const webhook = call("/webhooks/signing", { eventId: "evt-1", application: "A-1", signer: "Ada" })
   yield* webhook

@@ -35,7 +35,7 @@ import type { PassState } from "./passState.ts"
 import { RetriedUndos } from "./retriedUndos.ts"
 import { atEndOfJournal } from "./session.ts"
 import { stoppable } from "./stop.ts"
-import { tellOf } from "./tell.ts"
+import { closeOf, tellOf } from "./tell.ts"
 import { CurrentTransactionCall } from "./transactionCall.ts"
 import { waitsOf } from "./waits.ts"
 
@@ -162,6 +162,7 @@ export const journaling = (state: PassState): Journaling => {
       ...waitsOf(state),
       ...forksOf(state),
       tell: tellOf(state),
+      close: closeOf(state),
       failOrHold: failOrHoldOf(state),
       beginRollback: (cause) => Effect.tap(rollback.begin(cause), endQuestions),
       afterSuccess: (steps) => outbox.keep(steps),

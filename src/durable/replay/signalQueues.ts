@@ -42,6 +42,12 @@ export class SignalQueues {
     return undefined
   }
 
+  /** Whether a signal with this name is queued that was asked. */
+  hasQuestion(name: string): boolean {
+    this.queueNewEvents()
+    return Array.from(this.queues.get(name) ?? []).some(({ asked }) => asked)
+  }
+
   /** The oldest signal of each of these names that has any. */
   firstOfEach(names: ReadonlyArray<string>): ReadonlyArray<Queued> {
     this.queueNewEvents()

@@ -10,6 +10,8 @@ export interface Talk {
   readonly pass: (event: number, isNew: boolean) => Effect.Effect<unknown>
   /** Withdraws a question that cannot be read. */
   readonly refuse: (event: number) => Effect.Effect<unknown>
+  /** Withdraws the questions of a signal from now on. `hasAny` says whether the run may have some already. */
+  readonly close: (signal: string, hasAny: boolean) => Effect.Effect<unknown>
   /** Tells every asker that the run is being undone. */
   readonly endAll: Effect.Effect<unknown>
 }

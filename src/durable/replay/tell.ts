@@ -8,6 +8,7 @@ import { progressId, schemaId } from "./definition.ts"
 import type { PassState } from "./passState.ts"
 import { bySchema, type SchemaMark, unstorable } from "./results.ts"
 import type { Session } from "./session.ts"
+import { SignalQueues } from "./signalQueues.ts"
 import { byteLength, isTooLargeWrittenOut } from "./sizes.ts"
 
 /** In bytes of JSON. Each reader of a run gets all its progress, and one query reads the answers of many askers. */
@@ -61,3 +62,13 @@ export const tellOf = ({ coding: { definition, limits }, session }: PassState): 
     return ownerOf(place).parent === undefined ? Effect.catch(published, orDie) : Effect.ignore(published)
   }
 }
+
+/** `Journal.close` for one pass. Every replay comes by here, so it writes only if there is a question to withdraw. */
+export const closeOf =
+  ({ session }: PassState): Journal["close"] =>
+  (signal) =>
+    Effect.suspend(() => {
+      const { journal, talk } = session.host
+      if (talk === undefined) return Effect.void
+      return session.whileWorking(talk.close(signal, new SignalQueues(journal).hasQuestion(signal)))
+    })

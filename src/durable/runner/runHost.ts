@@ -317,8 +317,9 @@ export class RunHost implements Host, Caller {
         this.run.untilDone("read its events", query, () => this.session.isAborted),
         (texts) => {
           this.isReadingEvents = false
-          this.session.noteEvents(this.journal.addEvents(seen, texts ?? []))
-          return Effect.asVoid(this.talk.endLatecomers)
+          const events = this.journal.addEvents(seen, texts ?? [])
+          this.session.noteEvents(events)
+          return this.talk.refuseLatecomers(events)
         }
       )
     })

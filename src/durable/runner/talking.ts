@@ -1,5 +1,6 @@
 /** What a runner does for the questions and the progress of one run. */
 import * as Effect from "effect/Effect"
+import type { Event } from "../journal/events.ts"
 import type { Talk } from "../replay/talkHost.ts"
 import type { Message } from "../store/messageQueries.ts"
 import type { Aside } from "../store/rows.ts"
@@ -16,6 +17,7 @@ export class RunTalk implements Talk {
   private readonly open = new Set<number>()
   /** Whether `open` also has those of earlier owners. */
   private knowsAll = false
+  private readonly closed = new Set<string>()
   private isEnding = false
 
   constructor(workplace: Workplace, run: OwnedRun, isUnwanted: () => boolean) {
@@ -81,8 +83,16 @@ export class RunTalk implements Talk {
     })
   }
 
-  /** Ends the questions that have come since the run began to be undone. */
-  get endLatecomers(): Effect.Effect<unknown> {
-    return this.isEnding ? this.endAll : Effect.void
+  close(signal: string, hasAny: boolean): Effect.Effect<unknown> {
+    this.closed.add(signal)
+    return hasAny ? this.telling(this.workplace.store.closeSignal(this.run.row.seq, signal)) : Effect.void
+  }
+
+  /** Withdraws the questions among some new events that have come too late. */
+  refuseLatecomers(events: ReadonlyArray<Event>): Effect.Effect<void> {
+    const asked = new Set(events.flatMap((event) => (event._tag === "Signal" && event.asked ? [event.signal] : [])))
+    if (asked.size > 0 && this.isEnding) return Effect.asVoid(this.endAll)
+    const late = [...asked].filter((signal) => this.closed.has(signal))
+    return Effect.forEach(late, (signal) => this.close(signal, true), { discard: true })
   }
 }

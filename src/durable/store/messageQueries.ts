@@ -38,6 +38,8 @@ export interface MessageQueries {
   readonly pass: (key: MessageKey) => Query<unknown>
   /** Ends the questions of a run that is being undone. */
   readonly endQuestions: (run: number) => Query<unknown>
+  /** Withdraws a run's questions of a signal that it waits for no more. */
+  readonly closeSignal: (run: number, signal: string) => Query<unknown>
   /** The numbers of a run's questions that have no ending. */
   readonly openQuestions: (run: number) => Query<ReadonlyArray<number>>
   /** For each question: itself if it has an ending, `"Ended"` if nothing of its run is left to answer, or nothing. */
@@ -109,6 +111,8 @@ export const messageQueries = (database: Database): MessageQueries => {
     },
     pass: (key) => commit([sql`UPDATE ${messages} SET ending = 'NoReply' WHERE ${isAt(key)} AND ending IS NULL`]),
     endQuestions: (run) => commit(endingQuestions(database, sql`${run}`)),
+    closeSignal: (run, signal) =>
+      commit(ending(database, sql`run = ${run} AND signal = ${JSON.stringify(signal)} AND taken = 0`, "NoReply")),
     openQuestions: (run) =>
       Effect.map(read([sql<Message>`SELECT number FROM ${messages} WHERE run = ${run} AND ending IS NULL`]), ([rows]) =>
         rows.map(({ number }) => number)

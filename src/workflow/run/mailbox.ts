@@ -83,6 +83,8 @@ export interface Receiver {
     limit: WaitLimit
   ) => Task<Received | undefined>
   /** @internal */
+  readonly close?: (run: RunIdentity, name: string) => void
+  /** @internal */
   readonly keepDuring?: <A>(run: RunIdentity, task: Task<A>, isLast?: () => boolean) => Task<A>
   readonly "~effect-switchyard/Signal/Receiver"?: never
 }

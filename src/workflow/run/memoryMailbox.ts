@@ -30,6 +30,8 @@ interface Live {
   readonly overdue: Set<Held>
   /** The other name of such a run: its id for its key, and its key for its id. */
   alias: string | undefined
+  /** The names of the signals that such a run waits for no more, while it is the only one. */
+  readonly closed: Set<string>
 }
 
 const recipientOf = (to: Target): string =>
@@ -48,6 +50,9 @@ class Queues<A> {
   private readonly queues = new Map<string, Set<A>>()
   first(address: string): A | undefined {
     return this.queues.get(address)?.values().next().value
+  }
+  all(address: string): Array<A> {
+    return [...(this.queues.get(address) ?? [])]
   }
   add(address: string, item: A): void {
     this.queues.set(address, (this.queues.get(address) ?? new Set<A>()).add(item))
@@ -108,8 +113,9 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
     expire(now)
     const recipients = recipientsOf(run)
     for (const [i, recipient] of recipients.entries()) {
-      const entry = live.get(recipient) ?? { runs: 0, overdue: new Set(), alias: recipients[1 - i] }
+      const entry = live.get(recipient) ?? { runs: 0, overdue: new Set(), closed: new Set(), alias: recipients[1 - i] }
       entry.runs++
+      entry.closed.clear()
       live.set(recipient, entry)
     }
     return recipients
@@ -161,6 +167,7 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
       size++
       oldestFirst.add(signal)
       held.add(address, signal)
+      if (live.get(recipient)?.closed.has(name)) question?.end("NoReply")
     }
     return receipt
   }
@@ -226,6 +233,14 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
       Effect.flatMap(checked(asking.schema, asking.value), (value) =>
         Effect.uninterruptibleMask((restore) => ask({ ...asking, value }, restore))
       ),
+    close: (run, name) => {
+      for (const recipient of recipientsOf(run)) {
+        const entry = live.get(recipient)
+        if (entry?.runs !== 1) continue
+        entry.closed.add(name)
+        for (const { receipt } of held.all(addressOf(recipient, name))) if (receipt?.isAsked) receipt.end("NoReply")
+      }
+    },
     keepDuring: (run, task, isLast = () => true) =>
       Effect.acquireUseRelease(
         Effect.map(Clock.currentTimeMillis, (now) => enter(run, now)),

@@ -1,6 +1,7 @@
-/** Whether a run can still come to a `reply`, from the plan alone. */
-import type { Place } from "../plan/place.ts"
-import type { Node } from "../plan/plan.ts"
+/** Whether a run can still come to a `reply`, or to a wait, from the plan alone. */
+import { slotsOf } from "../plan/outline.ts"
+import { isDetached, type Place } from "../plan/place.ts"
+import type { Node, Plan } from "../plan/plan.ts"
 import { toArray } from "../plan/siblings.ts"
 import { signalsOf } from "../plan/waitNodes.ts"
 
@@ -87,4 +88,32 @@ export const mayReply = (place: Place, signal: string, steps: ReadonlyArray<Node
 const ofRest = (at: Place, signal: string, steps: ReadonlyArray<Node>): Prospect => {
   const sequence = sequenceIn(at.parent!, steps)
   return ofSequence(sequence, signal, sequence.indexOf(at.node!) + 1)
+}
+
+const closings = new WeakMap<Plan, ReadonlyMap<Node, ReadonlyArray<string>>>()
+
+/** For each of a plan's own steps, the signals that can be asked and that nothing waits for from there on. */
+export const closingsOf = (plan: Plan): ReadonlyMap<Node, ReadonlyArray<string>> => {
+  if (closings.has(plan)) return closings.get(plan)!
+  const lastWaits = new Map<string, Node>()
+  const askable = new Set<string>()
+  const outlasting = new Set<string>()
+  const closed = new Map<Node, ReadonlyArray<string>>()
+  const steps: Array<Node> = []
+  for (const { place } of slotsOf(plan)) {
+    if (place.node !== undefined && place.parent!.parent === undefined) steps.push(place.node)
+    for (const { name, reply } of place.node?._tag === "Wait" ? signalsOf(place.node) : []) {
+      lastWaits.set(name, steps.at(-1)!)
+      if (reply !== undefined) askable.add(name)
+      if (isDetached(place)) outlasting.add(name)
+    }
+  }
+  let names: ReadonlyArray<string> = []
+  for (const step of steps) {
+    closed.set(step, names)
+    const last = [...askable].filter((name) => lastWaits.get(name) === step && !outlasting.has(name))
+    if (last.length > 0) names = [...names, ...last]
+  }
+  closings.set(plan, closed)
+  return closed
 }

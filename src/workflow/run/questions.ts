@@ -4,6 +4,7 @@
  * What was taken flows as the payload does. A branch, an item and detached work each see what was taken before them, and
  * never what a sibling takes. Only branches hand theirs on. Nothing here depends on timing, so a replay finds the same.
  */
+import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
@@ -11,7 +12,8 @@ import { pathOf, type Place } from "../plan/place.ts"
 import type { Node, Question, Received } from "../plan/plan.ts"
 import { toArray } from "../plan/siblings.ts"
 import type { Questions, Run } from "./line.ts"
-import { mayReply, prospectOf } from "./prospects.ts"
+import { Receiver } from "./mailbox.ts"
+import { closingsOf, mayReply, prospectOf } from "./prospects.ts"
 import { combineSeams, type Seam } from "./seam.ts"
 
 /** A signal that was taken. */
@@ -49,8 +51,10 @@ class Tracker implements Questions {
   private readonly scopes = new Map<string, Scope>()
   private readonly run: Run
   private readonly steps: ReadonlyArray<Node>
-  /** The questions that nothing can answer any more, until their askers have been told. */
-  private passed: Array<Question> = []
+  /** The signals that nothing waits for any more. */
+  private readonly closed = new Set<string>()
+  /** What askers have yet to be told. */
+  private readonly news: Array<Task> = []
 
   constructor(run: Run) {
     this.run = run
@@ -72,7 +76,7 @@ class Tracker implements Questions {
 
   private letGo(take: Take): void {
     if (--take.holders > 0 || take.question === undefined) return
-    this.passed.push(take.question)
+    this.news.push(take.question.pass)
     take.question = undefined
   }
 
@@ -94,8 +98,8 @@ class Tracker implements Questions {
   }
 
   private thenTell<A>(task: Task<A>): Task<A> {
-    if (this.passed.length === 0) return task
-    const told = Effect.forEach(this.passed.splice(0), ({ pass }) => pass, { discard: true })
+    if (this.news.length === 0) return task
+    const told = Effect.all(this.news.splice(0), { discard: true })
     return Effect.andThen(told, task)
   }
 
@@ -120,7 +124,22 @@ class Tracker implements Questions {
     }
   }
 
+  private close(signal: string): void {
+    const { run } = this
+    if (this.closed.has(signal)) return
+    this.closed.add(signal)
+    this.news.push(
+      run.seam!.journal?.close(signal) ??
+        Effect.withFiber(({ context }) =>
+          Effect.succeed(Context.getOrUndefined(context, Receiver)?.close?.(run, signal))
+        )
+    )
+  }
+
   private begin(place: Place): void {
+    if (place.node !== undefined && place.parent!.parent === undefined) {
+      for (const signal of closingsOf(this.run.plan).get(place.node) ?? []) this.close(signal)
+    }
     const isOver = place.kind === "finally" && place.parent!.parent === undefined
     if ((place.node === undefined && !isOver) || isBranch(place)) return
     const scope = this.scopeAt(place.parent!)

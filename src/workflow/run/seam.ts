@@ -98,6 +98,8 @@ export interface Journal {
   readonly receive: (place: Place, node: WaitNode, limit: WaitLimit) => Task<Received | undefined>
   /** Has the value of the reply or progress step that is being called stored together with the call's record. */
   readonly tell: (place: Place, value: unknown, question: Question | undefined) => Task
+  /** Withdraws the questions of a signal that nothing waits for any more, and those that come later. */
+  readonly close: (signal: string) => Task
   /** Fails with the last error of a step that has `holdIf`, unless that holds the run. */
   readonly failOrHold: (place: Place, attempt: number, error: unknown) => Task<never>
   /** Runs a branch that must stop once `stop` opens. What it had finished must still be replayed, to be undone. */
