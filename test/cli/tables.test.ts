@@ -186,6 +186,34 @@ describe("compare", () => {
     ])
   })
 
+  it("asks which guard of stored runs is meant, and tries its policy on the payload that it had", async () => {
+    const { run, write } = workspace()
+    const guarded = moduleAt("guarded.ts")
+    await run(
+      "run",
+      guarded,
+      write("in.csv", "id,age,score,employment,amount,term\nA,30,650,employed,1000,12\n"),
+      "--db",
+      "runs.db"
+    )
+    const args = [
+      "compare",
+      guarded,
+      write("next.csv", "score,verdict,reason\n< 620,Reject,low\n"),
+      "--db",
+      "runs.db",
+      "--json"
+    ]
+    const [unsure, ...tried] = await Promise.all(
+      [[], ["--step", "claimed"], ["--step", "checked"]].map((more) => run(...args, ...more))
+    )
+    expect([unsure.code, unsure.stderr]).toEqual([2, expect.stringContaining('--workflow "Loan" --step "checked"')])
+    expect(tried.map(({ lines }) => lines()[0])).toMatchObject([
+      { total: 1, newlyRejected: 0 },
+      { total: 1, newlyRejected: 1 }
+    ])
+  })
+
   it("says why it cannot start, and writes nothing", async () => {
     const { cwd, run, write } = workspace()
     const failures = await Promise.all([

@@ -98,7 +98,7 @@ export const trialOnRuns: (
     try: () => inputQuery("compare", definitionFor("compare", spot.workflow), spot.from, selection),
     catch: (error) => cannotStart((error as Error).message)
   })
-  const client = Context.get(yield* openDatabase(database), Service)
+  const client = Context.get(yield* openDatabase(database, "readOnly"), Service)
   let invalid = 0
   const cases = client.inputs(query).pipe(
     Stream.filterMap((input): Result.Result<Case, void> => {
