@@ -1,6 +1,6 @@
 /** A preview is a promise: it names every call that follows, and what it gives as certain happens. */
 import { describe, expect, it } from "@effect/vitest"
-import { Effect } from "effect"
+import { Effect, Latch } from "effect"
 import { Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { databases } from "./databases.ts"
@@ -255,6 +255,20 @@ describe.concurrent.each(kinds)("on $name", (kind) => {
       })
     }
   )
+
+  it("a cancel's preview has the finally step of a nested workflow that follows the step under way", () => {
+    const { call, takeCalls } = sceneOf()
+    const [begun, answered] = [Latch.makeUnsafe(), Latch.makeUnsafe()]
+    const order = Workflow.make("Order")
+      .step("charge", () => Effect.andThen(begun.open, answered.await), { uninterruptible: true })
+      .step("ship", Workflow.make("Ship").step("label", call("ship/label")).finally("audit", call("ship/audit")))
+    return check(order, function* () {
+      const id = yield* Effect.tap(Durable.start(order, undefined), () => begun.await)
+      const { ahead } = yield* Durable.preview(id, "cancel")
+      yield* Effect.all([Durable.cancel(id), answered.open, settled(id)])
+      expect([ahead, takeCalls()]).toEqual([["ship/audit"], expect.arrayContaining(["ship/audit"])])
+    })
+  })
 
   it("a cancel's preview has no undo of a keyed run that was only joined", () => {
     const { begin, call, takeCalls } = sceneOf()

@@ -268,9 +268,14 @@ class Previewing {
     return Effect.map(rehearsed, ({ ending }) => {
       const cutOff = isStop(action) ? journal.rows.slice(known).filter(wasCutOff) : []
       for (const { name } of cutOff) shared.forecast.underWay.add(prefix + pathIn(name.key))
+      // A step that still finishes may lead into a nested workflow, which is then stopped and has its `finally` called.
+      const finalizers = cutOff.length === 0 ? [] : within(run.outline.root).filter(({ kind }) => kind === "finally")
+      for (const { path } of finalizers) shared.forecast.may("ahead", prefix + path)
       // The skeleton does not know whether a block has attempts left, nor what a parent makes of its child's error.
       const hasGuessed = journal.rows.slice(known).some(({ name }) => name._tag === "RetryDelay")
-      if (hasGuessed || (prefix !== "" && ending?.state === "failed")) shared.isEndingOpen = true
+      const isAboutToBeHeld =
+        row.hold_reason === null && [...run.journal.live.values()].some(({ entry }) => entry._tag === "Held")
+      if (hasGuessed || isAboutToBeHeld || (prefix !== "" && ending?.state === "failed")) shared.isEndingOpen = true
       return ending?.state
     })
   }

@@ -67,8 +67,10 @@ export class Resident {
   /** Whether nothing will happen in the run until time passes, or something outside the runner moves. */
   get isQuiet(): boolean {
     const { host } = this
-    if (host === undefined || this.isReadingEvents || host.session.isPaused) return false
-    return host.underWay.length > 0 || (this.workplace.idle.has(host.session) && !host.session.activity.isOpen())
+    if (host === undefined || this.isReadingEvents) return false
+    // A pass that a defect has paused waits for its other calls too.
+    if (host.underWay.length > 0) return true
+    return !host.session.isPaused && this.workplace.idle.has(host.session) && !host.session.activity.isOpen()
   }
 
   /** Lets the calls under way finish, and begins no more. */
