@@ -62,7 +62,10 @@ export interface Entry extends StoredDetails {
   /** The name that it was given, or one such as `[2]` or `undo` for a part that has none. */
   readonly name: string
   readonly kind: Kind
-  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`, a `reply` or a `progress`. */
+  /**
+   * Marks a `when` that is a `match` or an `exitIf`, and a `step` that is
+   * an `afterSuccess`, a `reply`, a `progress` or a checkpoint.
+   */
   readonly variant?: Variant
   /** From 0. An entry is inside the nearest one before it that is less deep. */
   readonly depth: number
@@ -135,7 +138,9 @@ const entriesSchema = (): Schema.Codec<ReadonlyArray<Entry>, unknown> =>
       path: Schema.String,
       name: Schema.String,
       kind: Schema.Literals(Object.keys(kinds) as Array<Kind>),
-      variant: Schema.optionalKey(Schema.Literals(["match", "exit", "afterSuccess", "reply", "progress"])),
+      variant: Schema.optionalKey(
+        Schema.Literals(["match", "exit", "afterSuccess", "reply", "progress", "checkpoint"])
+      ),
       depth: Schema.Natural,
       status: Schema.Literals(statuses),
       attempts: Schema.Natural,

@@ -50,6 +50,6 @@ export const current: Effect.Effect<Current, never, InRun> = Effect.map(CurrentL
   const { role = "run", run } = line
   const [runId, path] = [runIdOf(run), pathOf(placeOn(line))]
   const undone = (line.detached ?? run).undone?.get(path)
-  const stepKey = `${runId}/${path}${undone ? `/#again[${undone}]` : ""}`
+  const stepKey = `${runId}/${run.formerPath?.(path) ?? path}${undone ? `/#again[${undone}]` : ""}`
   return { runId, path, idempotencyKey: role === "run" ? stepKey : `${stepKey}/#${role}`, stepKey }
 })

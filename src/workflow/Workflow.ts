@@ -18,6 +18,7 @@ import type { Contract } from "./plan/plan.ts"
 import type { ValidationFailed } from "./run/errors.ts"
 import type { Refused } from "./run/refused.ts"
 import type { Builds, Steps } from "./types/methods.ts"
+import type { Kept } from "./types/checkpoints.ts"
 import type * as M from "./types/mistakes.ts"
 import type * as S from "./types/options.ts"
 import type * as T from "./types/payload.ts"
@@ -178,7 +179,10 @@ export interface Workflow<
   /** Runs on every ending, after any undo, with the last good payload. Its failure is logged and changes nothing. */
   finally<Done extends T.Settled | M.Remedy["promise"]>(
     name: string,
-    step: (payload: T.Flat<T.Merge<First, Partial<T.Changes<First, P>>>>, exit: Exit.Exit<unknown, unknown>) => Done
+    step: (
+      payload: T.Flat<T.Merge<Kept<First, P>, Partial<T.Changes<First, P>>>>,
+      exit: Exit.Exit<unknown, unknown>
+    ) => Done
   ): Workflow<Request, P, A, E, R | S.Needs<Done>, First, Raw, X, Allowed, Progress>
 
   /** Makes the run's result from the last payload. The compiler does not hold it to a `success` Schema, but a durable run does. */

@@ -27,6 +27,7 @@ export {
   type Declared,
   type GateNode,
   type Handling,
+  type Lineage,
   type Node,
   type Output,
   type Plan,
@@ -41,6 +42,7 @@ export {
   type WaitLimit,
   type WaitNode
 } from "./plan/plan.ts"
+export { resumedAt } from "./plan/resume.ts"
 export { append, none, toArray } from "./plan/siblings.ts"
 export { signalsOf } from "./plan/waitNodes.ts"
 export { mustKnowOutcome, PatchNotStored } from "./run/attempt.ts"

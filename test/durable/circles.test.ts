@@ -96,17 +96,20 @@ describe.concurrent.each(kinds)("an outbox on $name", (kind) => {
         (b) => b.detach("later", (b) => b.sleep("nap", "1 day"))
       )
       .afterSuccess("publish", ({ event }) =>
-        Effect.andThen(mayPublish.await, event.startsWith("fail") ? Effect.fail("no") : Effect.void)
+        Effect.andThen(mayPublish.await, event.includes("fail") ? Effect.fail("no") : Effect.void)
       )
     const start = (account: string, event: string) => Durable.start(workflow, { account, event })
     await withClient(db, function* () {
       yield* startRunner(db, { workflows: [workflow] })
       const ids = yield* Effect.forEach(["fail 1", "fail 2"], (event) => start("a", event))
       yield* Effect.forEach(ids, (id) => reaches(id, "succeeded"))
-      const rest = yield* Effect.forEach(["detach 1", "detach 2", "last"], (event) => start("a", event))
+      const rest = yield* Effect.forEach(
+        ["detach 1", "detach 2", "detach and fail 1", "detach and fail 2", "last"],
+        (event) => start("a", event)
+      )
       yield* reaches(yield* start("b", "other"), "succeeded")
       expect(begun.toSorted()).toEqual(["fail 1", "fail 2", "other"])
-      yield* Effect.andThen(mayPublish.open, reaches(rest[2]!, "succeeded"))
+      yield* Effect.andThen(mayPublish.open, reaches(rest[4]!, "succeeded"))
       expect(yield* found(rest[0]!)).toMatchObject({ settled: false })
     })
   })

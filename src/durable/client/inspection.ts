@@ -37,6 +37,8 @@ const interventionsIn = (event: Event): Array<Intervention> => {
       return [{ at, action: "cancel" }]
     case "ChildrenEnded":
     case "Withdrawn":
+    case "Pause":
+    case "Upgrade":
       return []
   }
 }
@@ -58,6 +60,12 @@ export const inspect: (parts: ClientParts, run: Target) => Stored<Inspection, Ru
         ? Effect.succeed(false)
         : Effect.map(refusalOf(reader, run, action), (why) => why === undefined)
     )
-    return { outline, signals, actions: allowed, interventions: journal.events.flatMap(interventionsIn), isStopping }
+    return {
+      outline,
+      signals,
+      actions: allowed,
+      interventions: journal.log.posted.flatMap(({ event }) => interventionsIn(event)),
+      isStopping
+    }
   }
 )

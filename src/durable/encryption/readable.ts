@@ -68,7 +68,19 @@ export const sealedItems = (value: Json | undefined): Array<undefined> => {
 }
 
 /** The fields of an entry that hold no value. */
-const controlFields = ["child", "skipped", "stands", "unknown", "held", "event", "signal", "asked", "missed", "policy"]
+const controlFields = [
+  "child",
+  "skipped",
+  "stands",
+  "unknown",
+  "held",
+  "event",
+  "signal",
+  "asked",
+  "missed",
+  "policy",
+  "origin"
+]
 
 /** Of the entry in the row with this name. It begins with its times, as the entry does. */
 export const readableEntry = (id: string, text: string): object => {

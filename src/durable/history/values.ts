@@ -106,7 +106,7 @@ export class RunValues {
       const value = stored === undefined ? undefined : readShown(stored, this.masks, (way) => follow(payload, way))
       noteInput(call)
       noteOutput(nameOfCall(call), value)
-      if (place.kind === "init") return payloadOf(value, pathOf(place))
+      if (place.kind === "init" || place.kind === "checkpoint") return payloadOf(value, pathOf(place))
       const isPatch = role !== "items" && place.kind !== "wait"
       return isPatch && value !== undefined && !hasFields(value) ? gapAt(pathOf(place), payload) : value
     }

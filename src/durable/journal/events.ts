@@ -23,6 +23,23 @@ export interface RepairEvent {
   readonly hold?: Hold | undefined
 }
 
+/** The move of a run to another definition. */
+export interface UpgradeEvent {
+  readonly _tag: "Upgrade"
+  readonly at: number
+  /** The digest of the definition that it moved to, and that one's version. */
+  readonly upgrade: string
+  readonly version: number
+  readonly from: { readonly definition: string; readonly version: number }
+  /** The number of the journal's last row at the time, and that of the checkpoint at which it then began, or 0. */
+  readonly after: number
+  readonly checkpoint: number
+  /** For each part that has another name, its path before and after. */
+  readonly renames: ReadonlyArray<readonly [before: string, after: string]>
+  /** The paths of the new parts that the run goes without, wherever it was past their place. */
+  readonly added: ReadonlyArray<string>
+}
+
 /** An event, and when it was posted. */
 export type Event =
   /** `hold` is the hold for a defect or a failed step that the cancel lifted. */
@@ -37,7 +54,10 @@ export type Event =
   /** What is left of a signal that was asked, and withdrawn before the run took it. */
   | { readonly _tag: "Withdrawn"; readonly at: number }
   | { readonly _tag: "ChildrenEnded"; readonly at: number; readonly children: ReadonlyArray<string> }
+  /** Asks the run's owner to let its calls finish and give it up for a moment, so that it can be upgraded. */
+  | { readonly _tag: "Pause"; readonly at: number; readonly pause: true }
   | RepairEvent
+  | UpgradeEvent
 
 /** An event is stored without its tag, and is known by the field that only its kind has. */
 const tagsByField = {
@@ -45,7 +65,9 @@ const tagsByField = {
   signal: "Signal",
   withdrawn: "Withdrawn",
   children: "ChildrenEnded",
-  repair: "Repair"
+  pause: "Pause",
+  repair: "Repair",
+  upgrade: "Upgrade"
 } as const
 
 /** The text of an event. */

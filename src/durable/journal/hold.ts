@@ -3,12 +3,12 @@ import type { HoldReason, RunRow } from "../store/rows.ts"
 /** Why a run is on hold. */
 export interface Hold {
   /**
-   * `Definition`: its runner lacks the definition that it began under. `Unreadable`: that definition cannot read what
-   * it stored, or the runner lacks its key. Both end when a runner that can replay it comes up.
+   * `Definition`: no runner has its definition, or the pure step at `path` has changed. `Unreadable`: its definition
+   * cannot read what it stored, or the runner lacks its key. Both end when a runner that can replay it comes up.
    * `Defect`: its workflow has `onDefect: "hold"`, and met one.
    * `StepFailed`: a step has used up its retries, and its `holdIf` passed for the error.
    * `CrashLoop`: its process kept dying. `Unwritable`: the database refuses its progress.
-   * `AfterSuccess`: it has succeeded, but one of its `afterSuccess` steps has failed for good.
+   * `AfterSuccess`: it has succeeded or passed a checkpoint, and an `afterSuccess` step has failed for good.
    */
   readonly reason: HoldReason
   readonly message: string

@@ -3,7 +3,7 @@
  * so a process that lacks the code can still read a run. A definition's digest is made from the stored form, whose
  * words and their order must therefore never change.
  */
-import { isAttempt, type Kind, nameIn, type Segment, segmentsOf, spell } from "../../workflow/front.ts"
+import { isAttempt, type Kind, type Lineage, nameIn, type Segment, segmentsOf, spell } from "../../workflow/front.ts"
 
 const hookFlags = ["undo", "onCancel", "pure", "transaction"] as const
 const handlingFlags = ["retry", "fallback", "recover", "continueOnFailure"] as const
@@ -44,24 +44,28 @@ export interface Description {
   readonly flags: { readonly [F in Flag]?: unknown }
   /** The fields that have an output Schema, sorted. */
   readonly outputs?: ReadonlyArray<string>
+  readonly lineage?: Lineage | undefined
 }
 
 /** An outline as it is stored: for each description, its path and its words. */
 export type StoredOutline = ReadonlyArray<readonly [path: string, words: string]>
 
 /** One part of a definition. */
-export type Part = Shape & {
-  /** It has no item, round or attempt in it. A gate's position is a part of its path. */
-  readonly path: string
-  /** What its path adds to that of the part around it. */
-  readonly segment: string
-  readonly name: string
-  readonly flags: Set<Flag>
-  readonly parent: Part | undefined
-  readonly inside: Array<Part>
-  /** Its number among the parts beside it. */
-  readonly rank: number
-}
+export type Part = Shape &
+  Lineage & {
+    /** It has no item, round or attempt in it. A gate's position is a part of its path. */
+    readonly path: string
+    /** What its path adds to that of the part around it. */
+    readonly segment: string
+    readonly name: string
+    readonly flags: Set<Flag>
+    /** The fields that have an output Schema. */
+    readonly outputs: ReadonlyArray<string>
+    readonly parent: Part | undefined
+    readonly inside: Array<Part>
+    /** Its number among the parts beside it. */
+    readonly rank: number
+  }
 
 /** One segment of a key, and the part that it names. */
 export interface Visit {
@@ -90,17 +94,34 @@ const settingsOf = (shape: Shape): Array<string> => {
 
 /** The stored form of the parts of a definition, which come in the order written. */
 export const encodeOutline = (descriptions: ReadonlyArray<Description>): StoredOutline =>
-  descriptions.map(({ flags, outputs = [], path, shape }) => {
+  descriptions.map(({ flags, lineage: { since, was } = {}, outputs = [], path, shape }) => {
     const uses = shape.kind === "wait" ? shape.signals.map(signalUse) : outputs.map(outputUse)
-    return [path, [shape.kind, ...settingsOf(shape), ...allFlags.filter((flag) => flags[flag]), ...uses].join(" ")]
+    const lineage = [
+      ...(since === undefined ? [] : [`since=${since}`]),
+      ...(was === undefined ? [] : [`was=${quote(was)}`])
+    ]
+    return [
+      path,
+      [shape.kind, ...settingsOf(shape), ...allFlags.filter((flag) => flags[flag]), ...uses, ...lineage].join(" ")
+    ]
   })
 
 // A quoted name may hold spaces.
 const wordsIn = (text: string): Array<string> => text.match(/(?:"(?:\\.|[^\\"])*"|[^\s"])+/gs) ?? []
 
+const settingIn = (words: ReadonlyArray<string>, name: string): string | undefined =>
+  words.find((word) => word.startsWith(`${name}=`))?.slice(name.length + 1)
+
+const usesIn = (words: ReadonlyArray<string>, use: "signal" | "output"): Array<string> =>
+  words.filter((word) => word.startsWith(`${use}[`)).map((word) => JSON.parse(word.slice(use.length + 1, -1)))
+
+const lineageIn = (words: ReadonlyArray<string>): Lineage => {
+  const [since, was] = [settingIn(words, "since"), settingIn(words, "was")]
+  return { ...(since && { since: Number(since) }), ...(was && { was: JSON.parse(was) as string }) }
+}
+
 const shapeOf = ([kind, ...words]: ReadonlyArray<string>): Shape => {
-  const setting = (name: string): string | undefined =>
-    words.find((word) => word.startsWith(`${name}=`))?.slice(name.length + 1)
+  const setting = (name: string): string | undefined => settingIn(words, name)
   if (kind === "step") return { kind, child: words[0] === "child" ? JSON.parse(setting("workflow")!) : undefined }
   if (kind === "match") return { kind, field: JSON.parse(setting("field")!) }
   if (kind === "reply") return { kind, signal: JSON.parse(setting("to")!) }
@@ -109,9 +130,7 @@ const shapeOf = ([kind, ...words]: ReadonlyArray<string>): Shape => {
     const [as, into] = JSON.parse(words[0]!) as [string, string | null]
     return { kind, as, into: into ?? undefined, concurrency: Number(setting("concurrency")) }
   }
-  if (kind !== "wait") return { kind } as Shape
-  const uses = words.filter((word) => word.startsWith("signal["))
-  return { kind, signals: uses.map((use) => JSON.parse(use.slice("signal[".length, -1))) }
+  return kind === "wait" ? { kind, signals: usesIn(words, "signal") } : ({ kind } as Shape)
 }
 
 /** The parts of a definition, as a tree and by path. */
@@ -121,6 +140,7 @@ export class Outline {
   readonly root: Part
   /** Every part but the root, in the order written. */
   readonly parts = new Map<string, Part>()
+  readonly hasCheckpoint: boolean
 
   constructor(stored: StoredOutline) {
     this.stored = stored
@@ -129,18 +149,20 @@ export class Outline {
       const words = wordsIn(text)
       if (open.at(-1)?.path !== path) {
         while (open.length > 1 && !path.startsWith(`${open.at(-1)!.path}/`)) open.pop()
-        open.push(this.add(path, shapeOf(words), open.at(-1)))
+        open.push(this.add(path, words, open.at(-1)))
       }
       for (const flag of allFlags) if (words.includes(flag, 1)) open.at(-1)!.flags.add(flag)
     }
     this.root = open[0]!
+    this.hasCheckpoint = [...this.parts.values()].some(({ kind }) => kind === "checkpoint")
   }
 
-  private add(path: string, shape: Shape, parent: Part | undefined): Part {
+  private add(path: string, words: ReadonlyArray<string>, parent: Part | undefined): Part {
     const segment = parent?.path ? path.slice(parent.path.length + 1) : path
     const name = parent === undefined ? "" : nameIn(segmentsOf(segment)[0]!)
     const rank = parent?.inside.length ?? 0
-    const part: Part = { ...shape, path, segment, name, flags: new Set(), parent, inside: [], rank }
+    const declared = { ...shapeOf(words), ...lineageIn(words), outputs: usesIn(words, "output") }
+    const part: Part = { ...declared, path, segment, name, flags: new Set(), parent, inside: [], rank }
     parent?.inside.push(part)
     if (parent !== undefined) this.parts.set(path, part)
     return part
@@ -188,11 +210,11 @@ export const isChild = (part: Part | undefined): boolean => part?.kind === "step
 /** Whether a part is a step that is never repeated once it has succeeded: a transaction or a child. */
 export const happensOnce = (part: Part | undefined): boolean => isChild(part) || part?.flags.has("transaction") === true
 
-/** Whether a part does what no rollback takes back: it takes a signal, or it happens once and has no undo. */
+/** Whether a part does what no rollback takes back: it is a wait or a checkpoint, or it happens once and has no undo. */
 export const isIrreversible = (part: Part): boolean =>
   part.kind === "detach"
     ? within(part).some(happensOnce)
-    : part.kind === "wait" || (happensOnce(part) && !part.flags.has("undo"))
+    : part.kind === "wait" || part.kind === "checkpoint" || (happensOnce(part) && !part.flags.has("undo"))
 
 /** A part and all that is inside it, in the order written. */
 export const within = (part: Part): Array<Part> => [part, ...part.inside.flatMap(within)]

@@ -82,6 +82,7 @@ const turnsInto = ({ attempt, index = 0, part }: Visit, inner: Part | undefined)
     case "gate":
     case "init":
     case "step":
+    case "checkpoint":
     case "exit":
     case "afterSuccess":
     case "sleep":

@@ -33,6 +33,23 @@ export type Name =
   | { readonly _tag: "Rollback"; readonly key: ""; readonly attempt: number }
   /** Whether a run that has no `returning` came to its end before a cancel did. */
   | { readonly _tag: "Finish"; readonly key: "" }
+  /** Where a replay may begin. */
+  | { readonly _tag: "Origin"; readonly key: "" }
+
+/** A checkpoint at which a replay may begin, and what it then needs of all that was stored before the origin's own row. */
+export interface Origin {
+  /** The number of the checkpoint's row. */
+  readonly checkpoint: number
+  readonly rows: ReadonlyArray<number>
+  /** How many events the run had read, and the numbers of those among them that are still needed. */
+  readonly seen: number
+  readonly events: ReadonlyArray<number>
+  /** How many of the other events were a `retry`. */
+  readonly retries: number
+}
+
+/** By the key of each pure step, the digest of its patch. */
+export type Digests = Readonly<Record<string, string>>
 
 /** How a call that was made has ended. */
 export type Outcome =
@@ -69,6 +86,7 @@ export type Result =
   | { readonly _tag: "Missed"; readonly signal: string }
   /** A step has a child: a new one, the one that it had before a repair, or one that it found by its key. */
   | { readonly _tag: "Started"; readonly link: "new" | "again" | "joined" }
+  | { readonly _tag: "Origin"; readonly origin: Origin }
 
 /** A result with its times, in milliseconds since the epoch. */
 export type Entry = Result & {
@@ -80,6 +98,8 @@ export type Entry = Result & {
   readonly ruled?: TableDecision | undefined
   /** For a gate of a guard, the version of its policy, if that has one. */
   readonly policy?: number | undefined
+  /** The pure steps that ran since the row before. */
+  readonly pure?: Digests | undefined
 }
 
 /** A call that began, and is not known to have ended. */
@@ -130,6 +150,8 @@ const partsOf = (name: Name): ReadonlyArray<string | number> => {
       return [`#rollback[${name.attempt}]`]
     case "Finish":
       return ["#finish"]
+    case "Origin":
+      return ["#origin"]
   }
 }
 
@@ -138,6 +160,9 @@ export const idOf = (name: Name): string => JSON.stringify(partsOf(name))
 
 /** A name together with its id. */
 export const named = <N extends Name>(name: N): Named<N> => ({ name, id: idOf(name) })
+
+/** The name that every origin has. */
+export const originRow: Named = named({ _tag: "Origin", key: "" })
 
 /** The row that says which run an attempt of a child step waits for. */
 export const childRowOf = ({ attempt, key }: CallName): Named => named({ _tag: "Child", key, attempt })
@@ -154,14 +179,15 @@ const tagsByEnding = {
   "#child": "Child",
   "#hold": "Hold",
   "#rollback": "Rollback",
-  "#finish": "Finish"
+  "#finish": "Finish",
+  "#origin": "Origin"
 } as const
 
 /** Reads a name. It throws at one that no release has stored. */
 export const decodeName = (id: string): Name => {
   const [text, kind, role, attempt] = JSON.parse(id) as [string, Kind | undefined, Role, number]
   if (kind !== undefined) return { _tag: "Call", key: text, kind, role, attempt }
-  const found = /^(?:(.*?)\/)?(#(?:start|retry|child|hold|rollback|finish))(?:\[(\d+)\])?(\/#\w+)?$/s.exec(text)
+  const found = /^(?:(.*?)\/)?(#(?:start|retry|child|hold|rollback|finish|origin))(?:\[(\d+)\])?(\/#\w+)?$/s.exec(text)
   const [, key = "", word, number, rest = ""] = found ?? []
   const _tag = tagsByEnding[`${word}${rest}` as keyof typeof tagsByEnding]
   if (_tag === undefined) throw new TypeError(`The journal has a row called ${id}, which this release cannot read`)
@@ -187,6 +213,8 @@ interface StoredEntry {
   readonly signal?: string | undefined
   readonly asked?: true | undefined
   readonly missed?: string
+  readonly origin?: Origin
+  readonly pure?: Digests
 }
 
 const fieldsOf = (result: Result): Omit<StoredEntry, "start" | "end"> => {
@@ -211,6 +239,8 @@ const fieldsOf = (result: Result): Omit<StoredEntry, "start" | "end"> => {
       return { missed: result.signal }
     case "Started":
       return { value: result.link === "new" ? undefined : result.link }
+    case "Origin":
+      return { origin: result.origin }
   }
 }
 
@@ -225,9 +255,14 @@ export const encodeEntry = (entry: Entry): string =>
     policy: entry.policy
   } satisfies StoredEntry)
 
+/** The text of an entry, with the digests that ride in it. */
+export const withDigests = (text: string, digests: Digests | undefined): string =>
+  digests === undefined ? text : `${text.slice(0, -1)},"pure":${JSON.stringify(digests)}}`
+
 const resultOf = (name: Name, stored: StoredEntry): Result => {
   const { cause, digests, event, missed, signal, stands, unkept, value } = stored
   if (name._tag === "Child") return { _tag: "Started", link: value === "again" || value === "joined" ? value : "new" }
+  if (name._tag === "Origin") return { _tag: "Origin", origin: stored.origin! }
   if (event !== undefined) return { _tag: "Took", event, signal, value: value!, asked: stored.asked }
   if (missed !== undefined) return { _tag: "Missed", signal: missed }
   if (cause === undefined && unkept === undefined) return { _tag: "Succeeded", value, digests }
@@ -243,8 +278,8 @@ const resultOf = (name: Name, stored: StoredEntry): Result => {
 /** Reads the text of an entry. */
 export const decodeEntry = (name: Name, text: string): Entry => {
   const stored = JSON.parse(text) as StoredEntry
-  const { child, end, policy, ruled, start } = stored
-  return Object.assign(resultOf(name, stored), { start, end, child, ruled, policy })
+  const { child, end, policy, pure, ruled, start } = stored
+  return Object.assign(resultOf(name, stored), { start, end, child, ruled, policy, pure })
 }
 
 /** Reads a row of the store. */
@@ -272,6 +307,10 @@ export const hasRole = <R extends Role>(name: Name, role: R): name is CallName &
 /** Whether a name is that of a step's own function. */
 export const isStepCall = (name: Name): name is CallName & { readonly kind: "step"; readonly role: "run" } =>
   hasRole(name, "run") && name.kind === "step"
+
+/** Whether a row is of a checkpoint that the run has passed. */
+export const isCheckpoint = ({ entry, name }: Row): boolean =>
+  hasRole(name, "run") && name.kind === "checkpoint" && entry._tag === "Succeeded"
 
 /** Whether a name is that of a call which takes work back or follows it up, and does none of its own. */
 export const isCleanUp = (name: Name): boolean =>

@@ -2,11 +2,13 @@
  * All that one run has stored, in memory: the one place where rows and events are folded into a state. Replay, repair,
  * history and the inspector all read this. A runner keeps it up to date, so it is read once however many passes follow.
  */
-import { pathIn } from "../../workflow/front.ts"
+import { pathIn, withoutIndexes } from "../../workflow/front.ts"
 import { problemIn } from "../encryption/envelope.ts"
 import { type JournalRow, outcomeRow, requestRow } from "../store/rows.ts"
-import { decodeEvent, type Event, isRepair, type RepairEvent, stopsIn } from "./events.ts"
-import { decodeEntry, decodeRow, type Entry, hasEnded, hasRole, type Named, type Row } from "./rows.ts"
+import { EventLog } from "./eventLog.ts"
+import { isRepair, type RepairEvent, type UpgradeEvent } from "./events.ts"
+import { renamedRow } from "./renames.ts"
+import { decodeEntry, decodeRow, type Entry, hasEnded, hasRole, type Named, type Origin, type Row } from "./rows.ts"
 
 /** A way to stop a child. Whatever cannot be abandoned is cancelled. */
 export type Stop = "cancel" | "abandonIfHeld" | "abandon"
@@ -20,14 +22,20 @@ export class RunJournal {
   /** The texts of the request and of the outcome, where those were read. */
   request: string | undefined
   outcome: string | undefined
-  /** Every row, in order. */
-  readonly rows: Array<Row> = []
+  /** Where a replay begins, if not at the start. What that leaves behind is not here. */
+  origin: Origin | undefined
+  /** Every row but the origins, in order. */
+  rows: Array<Row> = []
   /** The live rows by their ids, in order. */
   readonly live = new Map<string, Row>()
-  /** Event `n` is at `n - 1`. */
-  readonly events: Array<Event> = []
-  /** A repair takes the run from its owner, so none comes while a runner has the journal. */
+  readonly log: EventLog
+  /** A repair takes the run from its owner, and an upgrade needs one with none, so neither comes while a runner has this. */
   readonly repairs: ReadonlyArray<RepairEvent>
+  readonly upgrades: ReadonlyArray<UpgradeEvent>
+  /** How often the run has been retried. */
+  readonly retries: number
+  /** By the key of each pure step, the digest of the patch that the run has acted on. */
+  readonly digests = new Map<string, string>()
   /** For the number of each row that was set aside, the position of that repair. */
   readonly setAsideBy: ReadonlyMap<number, number>
   /** By the key of its step, the latest live row of each undo. */
@@ -40,13 +48,15 @@ export class RunJournal {
   readonly ownChildren = new Map<string, string>()
   /** The children whose steps have been undone, or have begun to be. */
   readonly undoneChildren = new Set<string>()
-  bytes = 0
-  /** Why the run's code cannot replay it, if one of its texts has stayed sealed. */
-  unopened: string | undefined
+  /** The number of the last row. */
+  lastNumber = 0
 
+  private rowBytes = 0
+  private unopenedRow: string | undefined
+  /** By its number, the size of each row that counts. */
+  private readonly sizes = new Map<number, number>()
   /** The numbers of the rows that have no entry yet. */
   private readonly numbers = new Map<string, number>()
-  private lastNumber = 0
   private readonly voids = new Map<string, number>()
   /** By key, the latest child of each step. */
   private readonly children = new Map<string, string>()
@@ -55,28 +65,70 @@ export class RunJournal {
    * run that went with that undo.
    */
   private readonly starts = new Map<string, Array<Row>>()
-  private readonly childEnds = new Map<string, number>()
+  private readonly everyChild = new Set<string>()
 
   /** It throws if the texts are not what was stored. */
-  constructor(stored: ReadonlyArray<JournalRow>, eventTexts: ReadonlyArray<string> = []) {
-    this.addEvents(0, eventTexts)
-    this.repairs = this.events.filter((event) => event._tag === "Repair")
+  constructor(stored: ReadonlyArray<JournalRow>, eventTexts: ReadonlyArray<string> = [], origin?: Origin) {
+    this.origin = origin
+    this.log = new EventLog(eventTexts, origin)
+    const events = this.log.posted.map(({ event }) => event)
+    this.repairs = events.filter((event) => event._tag === "Repair")
+    this.upgrades = events.filter((event) => event._tag === "Upgrade")
+    this.retries = (origin?.retries ?? 0) + this.repairs.filter(({ repair }) => repair === "retry").length
     this.setAsideBy = new Map(this.repairs.flatMap(({ voids = [] }, i) => voids.map((n) => [n, i] as const)))
-    for (const row of stored) {
-      if (row.entry !== null) this.unopened ??= problemIn(row.entry, row.n === requestRow)
-      if (row.n === outcomeRow) this.outcome = row.entry!
-      else if (row.n === requestRow) this.request = row.entry!
-      else this.fold(decodeRow(row))
-      if (row.entry !== null && !this.setAsideBy.has(row.n))
-        this.bytes += row.name.length + Buffer.byteLength(row.entry)
+    for (const row of stored) this.read(row)
+  }
+
+  private read(stored: JournalRow): void {
+    const { entry, n, name } = stored
+    if (entry !== null && !this.setAsideBy.has(n)) this.weigh(n, name.length + Buffer.byteLength(entry))
+    if (entry !== null) this.unopenedRow ??= problemIn(entry, n === requestRow)
+    if (n === outcomeRow) this.outcome = entry!
+    else if (n === requestRow) this.request = entry!
+    else {
+      const row = decodeRow(renamedRow(this.upgrades, stored))
+      this.fold(row)
+      // A stored row keeps its name, so the entry of a call that was renamed under way needs a row of its own.
+      if (row.id !== name) this.numbers.delete(row.id)
+    }
+  }
+
+  private weigh(n: number, bytes: number): void {
+    this.sizes.set(n, bytes)
+    this.rowBytes += bytes
+  }
+
+  /** Why the run's code cannot replay it, if one of its texts has stayed sealed. */
+  get unopened(): string | undefined {
+    return this.log.unopened ?? this.unopenedRow
+  }
+
+  /** About how much its request, rows and events hold. */
+  get bytes(): number {
+    return this.rowBytes + this.log.bytes
+  }
+
+  // A repair that goes back to before a pure step may give it other data. A `resume` of its hold accepts its new patch.
+  private noteDigests({ entry, n }: Row): void {
+    if (!("pure" in entry) || entry.pure === undefined) return
+    const later = this.repairs.filter(({ after }) => after >= n)
+    if (later.some(({ voids }) => voids?.some((each) => each <= n))) return
+    const holds = later.flatMap(({ hold, repair }) =>
+      repair === "resume" && hold?.reason === "Definition" ? hold : []
+    )
+    const accepted = holds.map(({ path = "" }) => withoutIndexes(path))
+    for (const [key, digest] of Object.entries(entry.pure)) {
+      if (!accepted.includes(withoutIndexes(pathIn(key)))) this.digests.set(key, digest)
     }
   }
 
   private fold(row: Row): void {
     const { entry, id, n, name } = row
     const isLive = !this.setAsideBy.has(n)
-    this.rows.push(row)
     this.lastNumber = Math.max(this.lastNumber, n)
+    if (name._tag === "Origin") return void this.numbers.delete(id)
+    this.rows.push(row)
+    this.noteDigests(row)
     this.live.delete(id)
     if (isLive) this.live.set(id, row)
     else count(this.voids, id)
@@ -86,6 +138,7 @@ export class RunJournal {
     if (entry._tag === "Started") {
       const child = entry.child!
       this.children.set(name.key, child)
+      this.everyChild.add(child)
       // A later attempt finds the step's own child by its key.
       const isOwn = entry.link !== "joined" || this.ownChildren.get(child) === pathIn(name.key)
       if (isOwn) this.ownChildren.set(child, pathIn(name.key))
@@ -121,11 +174,6 @@ export class RunJournal {
     return entry !== undefined && hasEnded(entry) ? entry : undefined
   }
 
-  /** How often the run has been retried. */
-  get retries(): number {
-    return this.repairs.filter(({ repair }) => repair === "retry").length
-  }
-
   /** The number of the last row that there was when a repair last set rows aside, or 0. */
   get lastRepaired(): number {
     return this.repairs.findLast(({ voids }) => voids !== undefined)?.after ?? 0
@@ -133,23 +181,23 @@ export class RunJournal {
 
   /** Whether the run has been asked to stop. */
   get isStopping(): boolean {
-    return stopsIn(this.events).length > 0
+    return this.log.stops.length > 0
   }
 
   /** The latest `abandon` that the run is under. */
   get abandoned(): RepairEvent | undefined {
-    return stopsIn(this.events).findLast((event) => isRepair(event, "abandon"))
+    return this.log.stops.findLast((event) => isRepair(event, "abandon"))
   }
 
   /** How its children are to be stopped. One that was cancelled and then abandoned waits for no step of theirs either. */
   get stopOfChildren(): Stop {
     if (this.abandoned === undefined) return "cancel"
-    return stopsIn(this.events).some(({ _tag }) => _tag === "Cancel") ? "abandon" : "abandonIfHeld"
+    return this.log.stops.some(({ _tag }) => _tag === "Cancel") ? "abandon" : "abandonIfHeld"
   }
 
   /** Whether the run was asked to stop while a defect held it. It then ends as cancelled. */
   get isDefectGivenUp(): boolean {
-    return stopsIn(this.events).some((event) => "hold" in event && event.hold?.reason === "Defect")
+    return this.log.stops.some((event) => "hold" in event && event.hold?.reason === "Defect")
   }
 
   /** The id of the latest child of the step with this key. */
@@ -162,9 +210,19 @@ export class RunJournal {
     return this.voids.get(id) ?? 0
   }
 
-  /** How often the child with this id has reported its end. */
-  timesEnded(child: string): number {
-    return this.childEnds.get(child) ?? 0
+  /** Whether a row names this child. */
+  hasHadChild(child: string): boolean {
+    return this.everyChild.has(child)
+  }
+
+  /** The numbers of the rows that are yet to get their entries. */
+  get numbersUnderWay(): Iterable<number> {
+    return this.numbers.values()
+  }
+
+  /** The row of the checkpoint at which a replay begins. */
+  get checkpoint(): Row | undefined {
+    return this.origin && this.rows.find(({ entry, n }) => n === this.origin!.checkpoint && hasEnded(entry))
   }
 
   /** The number of the next row with this id. It is the same for the row that says a call began, and for its entry. */
@@ -181,20 +239,27 @@ export class RunJournal {
   /** Takes in an entry that has been stored. Reading its text makes a first run see just what a replay will. */
   add({ id, name }: Named, text: string): Entry {
     const entry = decodeEntry(name, text)
-    this.fold({ n: this.numberOf(id), id, name, entry })
-    this.bytes += id.length + Buffer.byteLength(text)
+    const n = this.numberOf(id)
+    this.fold({ n, id, name, entry })
+    this.weigh(n, id.length + Buffer.byteLength(text))
     return entry
   }
 
-  /** Takes in the events that follow the first `seen`, and gives those that were new. */
-  addEvents(seen: number, texts: ReadonlyArray<string>): ReadonlyArray<Event> {
-    return texts.slice(this.events.length - seen).map((text) => {
-      const event = decodeEvent(text)
-      this.unopened ??= problemIn(text)
-      this.events.push(event)
-      if (event._tag === "ChildrenEnded") for (const child of event.children) count(this.childEnds, child)
-      this.bytes += Buffer.byteLength(text)
-      return event
-    })
+  /** Forgets what an origin leaves behind. Rows that came after the one with number `last` stay too. */
+  trim(origin: Origin, last: number): void {
+    const numbers = new Set(origin.rows)
+    const isKept = (n: number): boolean => n <= requestRow || n > last || numbers.has(n)
+    const rows = this.rows.filter(({ n }) => isKept(n))
+    const underWay = [...this.numbers]
+    const { children, digests, everyChild, formerChildren, live, ownChildren, starts, timesUndone } = this
+    const folded = [children, digests, everyChild, formerChildren, live, ownChildren, starts, timesUndone]
+    for (const each of [...folded, this.undoneChildren, this.undos, this.voids]) each.clear()
+    this.rows = []
+    for (const row of rows) this.fold(row)
+    this.numbers.clear()
+    for (const [id, n] of underWay) this.numbers.set(id, n)
+    for (const [n, bytes] of this.sizes) if (!isKept(n) && this.sizes.delete(n)) this.rowBytes -= bytes
+    this.log.trim(origin)
+    this.origin = origin
   }
 }

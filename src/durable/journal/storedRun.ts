@@ -7,11 +7,12 @@ import type { JournalRow, RunRow } from "../store/rows.ts"
 import type { Store } from "../store/store.ts"
 import { encodeEvent, type Event } from "./events.ts"
 import { decodeOutline, type Outline } from "./outline.ts"
-import { hasEnded } from "./rows.ts"
+import { readFrom } from "./origins.ts"
+import { hasEnded, type Origin } from "./rows.ts"
 import { RunJournal } from "./runJournal.ts"
 import type { Recorded } from "./work.ts"
 
-/** All that is stored of a run, but its request. */
+/** What is stored of a run from an origin on, or else from its start. */
 export class StoredRun implements Recorded {
   readonly row: RunRow
   readonly outline: Outline
@@ -19,12 +20,18 @@ export class StoredRun implements Recorded {
   private readonly stored: ReadonlyArray<JournalRow>
   private readonly events: ReadonlyArray<string>
 
-  constructor(row: RunRow, outline: Outline, stored: ReadonlyArray<JournalRow>, events: ReadonlyArray<string>) {
+  constructor(
+    row: RunRow,
+    outline: Outline,
+    stored: ReadonlyArray<JournalRow>,
+    events: ReadonlyArray<string>,
+    origin?: Origin
+  ) {
     this.row = row
     this.outline = outline
     this.stored = stored
     this.events = events
-    this.journal = new RunJournal(stored, events)
+    this.journal = new RunJournal(stored, events, origin)
   }
 
   /** The number of the journal's last row. */
@@ -39,26 +46,35 @@ export class StoredRun implements Recorded {
       return entry === undefined || (entry._tag !== "Began" && !hasEnded(entry))
     }
     const rows = underWay.filter(isNew).map((row, i) => ({ ...row, n: this.lastRow + 1 + i }))
-    return rows.length === 0 ? this : new StoredRun(this.row, this.outline, [...this.stored, ...rows], this.events)
+    return rows.length === 0
+      ? this
+      : new StoredRun(this.row, this.outline, [...this.stored, ...rows], this.events, this.journal.origin)
   }
 
   /** A copy of the journal, as it would be after one more event. */
   journalAfter(event: Event | undefined): RunJournal {
-    return new RunJournal(this.stored, event === undefined ? this.events : [...this.events, encodeEvent(event)])
+    const events = event === undefined ? this.events : [...this.events, encodeEvent(event)]
+    return new RunJournal(this.stored, events, this.journal.origin)
+  }
+
+  /** The run as it would be after one more event, read by this outline. */
+  after(event: Event, outline: Outline = this.outline): StoredRun {
+    return new StoredRun(this.row, outline, this.stored, [...this.events, encodeEvent(event)], this.journal.origin)
   }
 
   /** The journal as it was just before the repair at this position. */
   journalBefore(position: number): RunJournal {
     const repair = this.journal.repairs[position]!
     const rows = this.stored.filter(({ n }) => n <= repair.after)
-    return new RunJournal(rows, this.events.slice(0, this.journal.events.indexOf(repair)))
+    const earlier = this.journal.log.posted.findIndex(({ event }) => event === repair)
+    return new RunJournal(rows, this.events.slice(0, earlier), this.journal.origin)
   }
 }
 
 /** Reads runs. */
 export interface RunReader {
   readonly find: (id: string) => Effect.Effect<RunRow | undefined, StoreError>
-  /** With `eventsOnly`, its journal has no rows. With `request`, it has the run's request too. */
+  /** Reads a run from its last origin on. With `eventsOnly`, its journal has no rows. With `request`, it has the run's request too. */
   readonly load: (row: RunRow, options?: "eventsOnly" | "request") => Effect.Effect<StoredRun, StoreError>
   /** The outline of the definition with this digest. */
   readonly outlineOf: (digest: string) => Effect.Effect<Outline, StoreError>
@@ -90,9 +106,16 @@ export const makeRunReader = (store: Store, guard: Guard): RunReader => {
   })
 
   const load: RunReader["load"] = Effect.fnUntraced(function* (row, options) {
+    const outline = yield* outlineOf(row.definition)
+    const origin = outline.hasCheckpoint ? yield* guard(store.lastOrigin(row.seq)) : undefined
+    if (origin !== undefined) {
+      const eventsAfter = (seen: number) =>
+        Effect.map(store.eventsOf(row.seq, seen), (texts) => texts.slice(0, Math.max(row.events - seen, 0)))
+      return new StoredRun(row, outline, ...(yield* guard(readFrom(store, row.seq, origin, eventsAfter))))
+    }
     const rows = options === "eventsOnly" ? [] : yield* guard(store.history(row.seq, options === "request"))
     const events = row.events === 0 ? [] : yield* guard(store.eventsOf(row.seq))
-    return new StoredRun(row, yield* outlineOf(row.definition), rows, events.slice(0, row.events))
+    return new StoredRun(row, outline, rows, events.slice(0, row.events))
   })
 
   return {

@@ -4,7 +4,18 @@ import { pathIn } from "../../workflow/front.ts"
 import { happensOnce, type Outline } from "./outline.ts"
 import { PositionMap } from "./positionMap.ts"
 import { insideWork, positionOf } from "./positions.ts"
-import { causeOf, hasEnded, hasFailed, isCleanUp, isStepCall, type Row, stepIdOf, tookEffect, valueOf } from "./rows.ts"
+import {
+  causeOf,
+  hasEnded,
+  hasFailed,
+  isCheckpoint,
+  isCleanUp,
+  isStepCall,
+  type Row,
+  stepIdOf,
+  tookEffect,
+  valueOf
+} from "./rows.ts"
 import type { RunJournal } from "./runJournal.ts"
 
 /** A journal, with the outline by which it is read. */
@@ -24,9 +35,10 @@ export const byPosition = (outline: Outline, rows: Iterable<Row>): PositionMap<R
   return map
 }
 
-/** Whether a live row is of work that stands: a signal that was taken, or a transaction or a child that is not undone. */
-export const stands = ({ journal, outline }: Recorded, { entry, name }: Row): boolean => {
-  if (entry._tag === "Took") return true
+/** Whether a live row is of work that stands: a checkpoint, a taken signal, or a transaction or child that is not undone. */
+export const stands = ({ journal, outline }: Recorded, row: Row): boolean => {
+  const { entry, name } = row
+  if (entry._tag === "Took" || isCheckpoint(row)) return true
   if (entry._tag !== "Succeeded" || !isStepCall(name) || !happensOnce(outline.partAt(name.key))) return false
   return journal.undos.get(name.key)?.entry._tag !== "Succeeded"
 }
@@ -35,6 +47,7 @@ export const stands = ({ journal, outline }: Recorded, { entry, name }: Row): bo
 export const describeWork = ({ entry, name }: Row, prefix: string = ""): string => {
   const path = JSON.stringify(prefix + pathIn(name.key))
   if (entry._tag === "Took") return `the signal that ${path} took`
+  if ("kind" in name && name.kind === "checkpoint") return `what came before the checkpoint ${path}`
   return entry.child === undefined ? `the transaction ${path}` : `the child ${entry.child} of ${path}`
 }
 
@@ -114,10 +127,11 @@ export const failedCalls = (run: Recorded): Array<Row> =>
 export const failedUndos = ({ journal, outline }: Recorded): Array<Row> =>
   [...journal.undos.values()].filter(({ entry, name }) => hasFailed(entry) && !outline.isDetached(name.key))
 
-/** Whether a live row is of a step that a rollback of the run must still see to: it has an undo, or a child under way. */
+/** Whether a live row is one that a rollback must know of: a checkpoint, or a step with an undo or a child under way. */
 export const needsRollback = ({ journal, outline }: Recorded, row: Row): boolean => {
   const { entry, name } = row
   if (outline.isDetached(name.key)) return false
+  if (isCheckpoint(row)) return true
   if (name._tag === "Child") return journal.ended(stepIdOf(name)) === undefined
   if (!isStepCall(name) || !outline.partAt(name.key)?.flags.has("undo")) return false
   const undo = journal.undos.get(name.key)?.entry

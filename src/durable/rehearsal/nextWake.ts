@@ -64,8 +64,8 @@ const observing = (observed: Observed, inner: Seam, session: Session): Seam => {
   const { receive } = inner.journal!
   return {
     ...inner,
-    part: (place, task) =>
-      Effect.onExitPrimitive(task, (exit) => {
+    part: (place, task, run) =>
+      Effect.onExitPrimitive(inner.part?.(place, task, run) ?? task, (exit) => {
         if (Exit.isFailure(exit) && Cause.hasDies(exit.cause))
           observed.failure ??= { path: pathOf(place), cause: exit.cause }
         return undefined

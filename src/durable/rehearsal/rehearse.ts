@@ -57,6 +57,7 @@ const hostOf = ({ goesOn, journal, state }: Script): Host => ({
   limits,
   children: noChildren,
   clock: endOfTime,
+  isRehearsal: true,
   stopsAtEnd: goesOn === undefined,
   beginCall: () => Effect.void,
   endCall: () => {},

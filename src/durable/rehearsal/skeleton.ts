@@ -124,6 +124,8 @@ const nodesOf = (part: Part): Array<Node> => {
     }
     case "loop":
       return [{ ...base, _tag: "Loop", body: body(), until: code, max: part.max }]
+    case "checkpoint":
+      return [{ ...base, _tag: "Checkpoint", state: Schema.Unknown }]
     case "detach":
       return [{ ...base, _tag: "Detach", body: body() }]
     case "sleep":

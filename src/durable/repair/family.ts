@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { StoreError } from "../errors.ts"
 import { isChild } from "../journal/outline.ts"
-import { hasEnded, tookEffect } from "../journal/rows.ts"
+import { hasEnded, isCheckpoint, tookEffect } from "../journal/rows.ts"
 import type { RunReader, StoredRun } from "../journal/storedRun.ts"
 import { describeWork, standingWork } from "../journal/work.ts"
 import type { RunRow } from "../store/rows.ts"
@@ -33,7 +33,7 @@ const ownChildren = ({ journal }: StoredRun): Array<readonly [id: string, path: 
 const hasLeftEffects = ({ journal, outline }: StoredRun): boolean =>
   journal.rows.some((row) => {
     const { entry, id, name } = row
-    if (entry._tag === "Took" || entry._tag === "Unknown") return true
+    if (entry._tag === "Took" || entry._tag === "Unknown" || isCheckpoint(row)) return true
     if (!tookEffect(row)) return !hasEnded(entry) && journal.live.get(id) === row
     // Detached work is undone only by a failure of its own.
     return outline.isDetached(name.key) ? !journal.undos.has(name.key) : !outline.partAt(name.key)?.flags.has("undo")

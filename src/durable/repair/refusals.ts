@@ -5,6 +5,7 @@ import { ownErrorTag } from "../../base/tags.ts"
 import { pathIn } from "../../workflow/front.ts"
 import type { StoreError } from "../errors.ts"
 import type { Repair } from "../journal/events.ts"
+import { holdOf } from "../journal/hold.ts"
 import { causeOf, isCall, isCleanUp, isStepCall, type Row } from "../journal/rows.ts"
 import type { RunReader, StoredRun } from "../journal/storedRun.ts"
 import { waitsOf } from "../journal/wait.ts"
@@ -40,7 +41,14 @@ const isOutOfRounds = (run: StoredRun): boolean => {
 }
 
 /** Why a run that is held cannot be stopped now, if it cannot. */
-export const whyNotStoppable = ({ hold_reason, version }: RunRow, action: "cancel" | "abandon"): string | false => {
+export const whyNotStoppable = (row: RunRow, action: "cancel" | "abandon"): string | false => {
+  const { hold_reason, version } = row
+  if (hold_reason === "Definition" && holdOf(row)!.path !== undefined) {
+    return "it is on hold for a pure step that has changed. Put that step's code back, or resume the run to accept the change"
+  }
+  if (action === "cancel" && hold_reason === "AfterSuccess") {
+    return "it is on hold for an afterSuccess step that a checkpoint released. Resume it, or abandon it to give that step up"
+  }
   if (hold_reason === "Definition" || hold_reason === "Unreadable") {
     return `it is on hold, and only its own code can stop it. Start a runner that has version ${version} as the run began under it`
   }
@@ -118,7 +126,11 @@ const heldUnder: (reader: RunReader, row: RunRow, seen: Set<string>) => Found = 
 const refusalByParent = ({ journal, outline, row }: StoredRun, child: string): string | undefined => {
   const starts = journal.rows.filter(({ name }) => name._tag === "Child")
   const own = starts.findLast(({ entry }) => entry.child === child)
-  if (own === undefined) return undefined
+  if (own === undefined) {
+    return (
+      journal.origin && `the run ${row.id} above it has gone on without ${child}, and has passed a checkpoint since`
+    )
+  }
   const latest = starts.findLast(({ name }) => pathIn(name.key) === pathIn(own.name.key))!.entry.child
   if (latest !== child) return `the run ${row.id} above it has since started the run ${latest} in place of ${child}`
   if (row.done === 1) return undefined
@@ -140,7 +152,8 @@ const refusalByAncestors: (reader: RunReader, row: RunRow) => Found = Effect.fnU
   const parent = row.parent === null ? undefined : yield* reader.find(row.parent)
   if (parent === undefined) return undefined
   const run = yield* reader.load(parent)
-  if (run.journal.undoneChildren.has(row.id)) return `the run ${parent.id} above it has undone the work of ${row.id}`
+  if (run.journal.undoneChildren.has(row.id) || row.undone_by === parent.id)
+    return `the run ${parent.id} above it has undone the work of ${row.id}`
   const hasFailed = row.state === "failed" || row.state === "cancelled"
   return (hasFailed ? refusalByParent(run, row.id) : undefined) ?? (yield* refusalByAncestors(reader, parent))
 })

@@ -57,10 +57,11 @@ const withoutKept = (run: Recorded, own: ReadonlyArray<Row>, rows: ReadonlyArray
   const targets = byPosition(outline, [...firstStarts.values(), ...standing])
 
   // If such a call succeeded now, the run might do twice what it went on to do in another way.
-  const ledToWork = (row: Row): boolean =>
-    cameToNothing(row) &&
-    isIrreversible(outline.partAt(row.name.key)!) &&
-    isOlder(row, work.afterChoice(positionOf(outline, row.name)))
+  const ledToWork = (row: Row): boolean => {
+    const part = outline.partAt(row.name.key)
+    if (part === undefined || !cameToNothing(row) || !isIrreversible(part)) return false
+    return isOlder(row, work.afterChoice(positionOf(outline, row.name)))
+  }
   const keys = new Set([...standing, ...starts, ...rows.filter(ledToWork)].map(({ name }) => name.key))
   // A replay finds a row only in the attempt that made it, and gets there by failing as before.
   const isInEarlierAttempt = (row: Row): boolean =>

@@ -20,7 +20,8 @@ import {
   type Outcome,
   type Reasons,
   type Result,
-  valueOf
+  valueOf,
+  withDigests
 } from "../journal/rows.ts"
 import { decodeCause, encodeCause, stopped } from "./causes.ts"
 import { digestsOf, type Items } from "./items.ts"
@@ -85,7 +86,7 @@ export const endUnmade = (state: PassState, row: NamedCall, result: Result, star
   const now = session.now()
   const stored = session.store(
     row,
-    encodeEntry({ ...result, start: started?.start ?? now, end: now, child: started?.child })
+    session.digests.rideIn(encodeEntry({ ...result, start: started?.start ?? now, end: now, child: started?.child }))
   )
   return Effect.flatMap(stored, (entry) => endAs(state, row.call, entry))
 }
@@ -122,15 +123,14 @@ export const endMade = (
   const end = session.now()
   const given = Exit.isSuccess(exit) ? exit.value : undefined
   const ruled = session.takeRuling(call.place)
-  const textOf = (outcome: Outcome): string =>
-    encodeEntry({
-      ...resultOf(state, row, outcome, exit),
-      start,
-      end,
-      child,
-      ruled,
-      policy: policyVersionAt(coding.definition, call.place)
-    })
+  const policy = policyVersionAt(coding.definition, call.place)
+  const digests = session.digests.take()
+  const textOf = (outcome: Outcome): string => {
+    const result = resultOf(state, row, outcome, exit)
+    const text = encodeEntry({ ...result, start, end, child, ruled, policy })
+    // The mend for a call that holds its run may lie in a pure step before it.
+    return result._tag === "Held" ? text : withDigests(text, digests)
+  }
   const standIn = (why: string): Effect.Effect<string> => Effect.map(refuseCall(coding, call, exit, why), textOf)
   const stored = Effect.flatMap(encodeCall(coding, call, exit), (outcome) => {
     const text = textOf(outcome)

@@ -7,6 +7,7 @@ import { isOwnError } from "../../base/tags.ts"
 import type { Task } from "../../base/task.ts"
 import { type Child, describePlace, pathOf, type Place, type Plan } from "../../workflow/front.ts"
 import { type DefinitionRefused, type KeyConflict, RunCancelled } from "../errors.ts"
+import { firstSpelling } from "../journal/renames.ts"
 import { childRowOf, encodeEntry, type Entry } from "../journal/rows.ts"
 import { never, type Wait } from "../journal/wait.ts"
 import { formerChildOf } from "../journal/work.ts"
@@ -64,7 +65,8 @@ const startChild = Effect.fnUntraced(function* (
   const { children, journal } = session.host
   const row = childRowOf(name)
   const start = session.now()
-  const unique = `${row.id}/${journal.timesSetAside(row.id)}`
+  const firstId = childRowOf({ ...name, key: firstSpelling(journal.upgrades, name.key) }).id
+  const unique = `${firstId}/${journal.timesSetAside(row.id)}`
   const former = yield* formerOf(session, call.place)
   const exit = yield* Effect.exit(
     Effect.suspend(() => children.start(definitionOf(child.plan), child.request(call.payload), unique, former))
@@ -76,7 +78,10 @@ const startChild = Effect.fnUntraced(function* (
   const link = id === former?.id ? "again" : isOwn ? "new" : "joined"
   const isUndone = journal.undoneChildren.has(id) || (link !== "new" && (yield* children.isUndone(id)))
   if (isUndone) return Exit.die(keyOfUndoneChild(call.place, id))
-  const stored = yield* session.store(row, encodeEntry({ _tag: "Started", link, child: id, start, end: session.now() }))
+  const stored = yield* session.store(
+    row,
+    session.digests.rideIn(encodeEntry({ _tag: "Started", link, child: id, start, end: session.now() }))
+  )
   frontier?.passed(name)
   return stored
 })
@@ -92,12 +97,12 @@ const awaitEnding = Effect.fnUntraced(function* (session: Session, started: Star
   let isStopSent = false
   for (;;) {
     // A wait that was woken just before the pause still has something to look at.
-    const hasNews = journal.timesEnded(id) > timesRead || (isStopped(stops) && !isStopSent)
+    const hasNews = journal.log.timesEnded(id) > timesRead || (isStopped(stops) && !isStopSent)
     if (session.isPaused)
       return yield* wait && session.left.awaited.has(wait) && !hasNews ? stopped : session.setAside()
     const told = session.nextEndOf(id)
-    if (!isOwn || journal.timesEnded(id) > timesRead) {
-      timesRead = journal.timesEnded(id)
+    if (!isOwn || journal.log.timesEnded(id) > timesRead) {
+      timesRead = journal.log.timesEnded(id)
       const ending = yield* session.whileWorking(children.ending(id))
       if (ending !== "unfinished") return ending ?? (yield* stopped)
     }

@@ -80,6 +80,8 @@ interface Source {
 export class Concealed {
   private readonly origins = new Map<string, Origin>()
   private sourcesSeen = 0
+  /** The root that the payload began as. */
+  private firstPayload = 0
 
   get isEmpty(): boolean {
     return this.origins.size === 0
@@ -97,6 +99,13 @@ export class Concealed {
       const { mark, value } = sources[this.sourcesSeen++]!
       if (transforms(schemas.get(mark.id)!.ast)) this.add(this.sourcesSeen, mark.json, value)
     }
+  }
+
+  /** Begins anew at a checkpoint, whose state is to be the first source. */
+  forget(): void {
+    this.origins.clear()
+    this.sourcesSeen = 0
+    this.firstPayload = 1
   }
 
   private add(root: number, json: unknown, value: unknown): void {
@@ -133,7 +142,7 @@ export class Concealed {
       if (origin === undefined) return undefined
       const { keys, root } = origin
       const inRequest = [0, ...keys]
-      if (root === 0 && leadsTo(follow, inRequest, value)) return inRequest
+      if (root === this.firstPayload && leadsTo(follow, inRequest, value)) return inRequest
       // A source is a field of the payload, and so is the item of a `forEach`. No other index is trusted, as a step may
       // have sorted its list in place.
       const inItem = keys.slice(keys.findLastIndex((key) => typeof key === "number") + 1)

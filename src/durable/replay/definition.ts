@@ -101,7 +101,7 @@ const read = (root: Plan): Definition => {
   ): Place => {
     const outputs = Object.keys(output).sort()
     for (const field of outputs) schema(place, outputUse(field), output[field])
-    descriptions.push({ path: pathOf(place), shape, flags, outputs })
+    descriptions.push({ path: pathOf(place), shape, flags, outputs, lineage: place.node })
     return place
   }
 
@@ -185,6 +185,9 @@ const read = (root: Plan): Definition => {
       }
       case "Loop":
         return nodes(describe(place, { kind: "loop", max: it.max }), it.body)
+      case "Checkpoint":
+        schema(place, "state", it.state)
+        return describe(place, { kind: "checkpoint" })
       case "Detach":
         outlasts = true
         return nodes(describe(place, { kind: "detach" }), it.body)

@@ -10,7 +10,7 @@ import type { Name } from "../journal/rows.ts"
 /** The progress of one pass over a run whose last owner did not stop cleanly. */
 export class Frontier {
   private readonly outline: Outline
-  private readonly progress = new PositionMap<true>()
+  private progress = new PositionMap<true>()
 
   constructor(outline: Outline) {
     this.outline = outline
@@ -21,6 +21,14 @@ export class Frontier {
     const position = positionOf(this.outline, name)
     this.progress.set(position, true)
     if (name._tag === "Start") this.progress.set(insideWork(position), true)
+  }
+
+  /** Lets a checkpoint stand for all the progress before it. */
+  forgetBefore(checkpoint: Name): void {
+    const position = positionOf(this.outline, checkpoint)
+    if ((this.progress.behind(position) ?? this.progress.within(position)) === undefined) return
+    this.progress = new PositionMap()
+    this.progress.set(position, true)
   }
 
   /** Whether a call that has no entry may have begun. Where that cannot be told, it may have. */

@@ -1,8 +1,6 @@
 /** The seam of a durable run: every call of user code is answered from the journal, or runs and is added to it. */
-import * as Cause from "effect/Cause"
-import type * as Context from "effect/Context"
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
 import {
   type Call,
@@ -24,17 +22,19 @@ import {
   type Result,
   stepIdOf
 } from "../journal/rows.ts"
-import { endAs, endUnmade, holdFor, type NamedCall, refusedFor } from "./callEntries.ts"
+import { endAs, endUnmade, type NamedCall, refusedFor } from "./callEntries.ts"
 import { stopped } from "./causes.ts"
+import { checkpointOf } from "./checkpoints.ts"
 import { canJoin, runChild } from "./children.ts"
 import { forksOf } from "./forks.ts"
 import { failOrHoldOf } from "./holdIf.ts"
 import type { Items } from "./items.ts"
 import { cannotBeStopped, makeCall } from "./newCall.ts"
+import { passedOverIn, passingOver } from "./passedOver.ts"
 import type { PassState } from "./passState.ts"
+import { runPure } from "./pureSteps.ts"
 import { RetriedUndos } from "./retriedUndos.ts"
 import { atEndOfJournal } from "./session.ts"
-import { stoppable } from "./stop.ts"
 import { closeOf, tellOf } from "./tell.ts"
 import { CurrentTransactionCall } from "./transactionCall.ts"
 import { waitsOf } from "./waits.ts"
@@ -45,6 +45,7 @@ export interface Journaling extends Seam {
   /** `call` for a call whose success the run's outcome records, so that it mostly needs no entry. */
   readonly lastCall: (call: Call, task: Task) => Task
   readonly journal: Journal
+  readonly hasPassedCheckpoint: () => boolean
   /** The cause that the run ends with, once the undos that were tried again are taken into account. */
   readonly mend: (cause: Cause.Cause<unknown>) => Cause.Cause<unknown>
 }
@@ -64,6 +65,10 @@ export const journaling = (state: PassState): Journaling => {
   const { defects, outbox, rollback, session, standing } = state
   const { journal, stopsAtEnd } = session.host
   const retriedUndos = new RetriedUndos(session)
+  const { outline } = state.coding.definition
+  const isPassed = passedOverIn({ journal, outline })
+  const checkpoint = checkpointOf(state)
+  let hasPassedCheckpoint = false
 
   // New work after the undos have begun gets no row, which would tell a retry that the run had gone on from them.
   const comesTooLate = ({ call, name }: Pick<NamedCall, "call" | "name">): boolean =>
@@ -92,20 +97,13 @@ export const journaling = (state: PassState): Journaling => {
     return { _tag: "Make" }
   }
 
-  const runPure = (call: Call, context: Context.Context<never>, task: Task): Task =>
-    Effect.flatMap(session.whileWorking(stoppable(session, context, [], task)), (exit) =>
-      Exit.isFailure(exit) && Cause.hasDies(exit.cause) && defects?.covers(call)
-        ? holdFor(state, call, exit.cause)
-        : exit
-    )
-
   const journaled = (call: Call, given: Task, isLast = false): Task =>
     Effect.withFiber(({ context }) => {
       const name = nameOfCall(call)
       const step = isStepCall(name) ? (call.place.node as StepNode) : undefined
       // A step that must know its outcome says for itself where it can be interrupted.
       const task = step && mustKnowOutcome(step) ? given : Effect.interruptible(given)
-      if (step?.declared.pure) return runPure(call, context, task)
+      if (step?.declared.pure) return runPure(state, call, context, task)
 
       const row: NamedCall = { call, name, id: idOf(name) }
       session.markActive()
@@ -137,14 +135,15 @@ export const journaling = (state: PassState): Journaling => {
 
   const undo = (call: Call, task: Task): Task => {
     const { node } = call.place
-    const child =
-      node?._tag === "Step" && node.child && canJoin(node.child.plan) ? journal.childOf(keyOf(call.place)) : undefined
+    const needsNote = node?._tag === "Step" && node.child && (outline.hasCheckpoint || canJoin(node.child.plan))
+    const child = needsNote ? journal.childOf(keyOf(call.place)) : undefined
     const noted = child === undefined ? task : Effect.andThen(session.host.children.noteUndo(child), task)
     return retriedUndos.call(call, (tried) => journaled(tried, noted))
   }
 
   const anyCall = (call: Call, task: Task): Task => {
     if (call.role === "undo") return undo(call, task)
+    if (call.place.kind === "checkpoint" && isPassed?.(call.place)) return task
     return journaled(call, call.role === "items" ? withSameItems(call, task) : task)
   }
 
@@ -156,6 +155,8 @@ export const journaling = (state: PassState): Journaling => {
 
   return {
     call: anyCall as Journaling["call"],
+    part: isPassed && passingOver(isPassed),
+    hasPassedCheckpoint: () => hasPassedCheckpoint,
     mend: (cause) => retriedUndos.mend(cause),
     lastCall: (call, task) => journaled(call, task, true),
     journal: {
@@ -166,6 +167,10 @@ export const journaling = (state: PassState): Journaling => {
       failOrHold: failOrHoldOf(state),
       beginRollback: (cause) => Effect.tap(rollback.begin(cause), endQuestions),
       afterSuccess: (steps) => outbox.keep(steps),
+      checkpoint: (place, steps, holdsQuestions) => {
+        hasPassedCheckpoint = true
+        return checkpoint(place, steps, holdsQuestions)
+      },
       transact: (code) => Effect.flatMap(CurrentTransactionCall, (call) => call!.commit(code)),
       ruled: (place, decision) => session.noteRuling(place, decision),
       isPause: (cause) => defects?.holdsFor(cause) === true || session.isPause(cause)

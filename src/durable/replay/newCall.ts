@@ -64,6 +64,7 @@ export const makeCall = (
     const transaction = isTransactional(call) ? new TransactionCall(session, coding, call, row) : undefined
     const context = transaction ? Context.add(services, CurrentTransactionCall, transaction) : services
     return Effect.flatMap(stoppable(session, context, stops, task), (exit) => {
+      transaction?.end()
       if (transaction?.entry) return endAs(state, call, transaction.entry)
       // Trouble with the database pauses a step, and does not use up its `timeout`.
       if (transaction?.wasPaused && hasTimedOut(exit) && !isStopped(stops)) {

@@ -118,7 +118,9 @@ export const restoreOutcome: (
   requestText: string
 ) => Task<Exit.Exit<unknown, unknown>> = Effect.fnUntraced(function* (definition, outcomeText, requestText) {
   const outcome = JSON.parse(outcomeText) as Outcome
-  const roots = [yield* restoreRequest(definition, requestText)]
+  const request = restoreRequest(definition, requestText)
+  // After a checkpoint nothing refers to the request, and its Schema is free to change.
+  const roots = [yield* definition.outline.hasCheckpoint ? Effect.orElseSucceed(request, () => undefined) : request]
   for (const [root, mark] of Object.entries(outcome.sources ?? {})) {
     roots[Number(root)] = yield* readMark(definition, mark)
   }

@@ -13,9 +13,11 @@ import {
   placeIn,
   type Plan,
   type PolicyOutcome,
+  resumedAt,
   runPlan,
   type Seam
 } from "../../workflow/front.ts"
+import { firstSpelling } from "../journal/renames.ts"
 import { idOf, named, nameOfCall, type Row, valueOf } from "../journal/rows.ts"
 import type { State } from "../store/rows.ts"
 import { encodeCause, stopped } from "./causes.ts"
@@ -48,6 +50,8 @@ export interface Attached {
   readonly around?: ((journaled: Seam) => Seam) | undefined
   /** Goes inside the journal's seam, and so sees the calls that are made. */
   readonly inside?: Seam | undefined
+  /** Follows the last `afterSuccess` step, whether or not they all passed. */
+  readonly afterOutbox?: Task | undefined
 }
 
 const finish = named({ _tag: "Finish", key: "" })
@@ -91,7 +95,13 @@ const readerOf = (coding: Coding, request: string): Reader => ({
       coding.stored.concealed.addRequest(coding.definition.plan.contract.input, request, read)
     })
   ),
-  exit: (call, stored) => restoreCall(coding, stored, [call.payload]),
+  exit: (call, stored) => {
+    if (call.place.kind === "checkpoint" && stored.cause === undefined) {
+      coding.sources.length = 0
+      coding.stored.forget()
+    }
+    return restoreCall(coding, stored, [call.payload])
+  },
   outcome: (place, result, request) => encodeResult(coding, place, result, request)
 })
 
@@ -131,24 +141,36 @@ const stateOf = (
   }
 }
 
+/** The plan and the request that a replay begins with. One that begins at a checkpoint gets its payload from there. */
+const beginningOf = ({ coding, reader, session }: PassState): Task<readonly [Plan, unknown]> => {
+  const { checkpoint, origin } = session.host.journal
+  const plan = planToRun(coding.definition.plan)
+  if (origin === undefined) return Effect.map(reader.request, (request) => [plan, request])
+  const rest = checkpoint && resumedAt(plan, checkpoint.name.key)
+  return rest ? Effect.succeed([rest, {}]) : Effect.fail(new TypeError("The run's last checkpoint is missing"))
+}
+
 const replay = Effect.fnUntraced(function* (state: PassState, id: string, { around, inside }: Attached) {
   const { reader, rollback, session, standing } = state
   const { definition } = state.coding
   const { plan } = definition
   const { journal } = session.host
   const journaled = journaling(state)
-  const read = yield* Effect.exit(session.read(reader.request))
+  const read = yield* Effect.exit(session.read(beginningOf(state)))
   if (Exit.isFailure(read)) return undefined
-  const request = read.value
+  const [planLeft, request] = read.value
 
   let outcome: Outcome | undefined
   const resultPlace = placeIn(placeIn(undefined, "workflow", plan.name), "returning", "")
   const noteResult = (value: unknown, place: Place = resultPlace): Task =>
-    Effect.flatMap(Effect.orDie(reader.outcome(place, value, request)), (encoded) => {
-      if (rollback.hasBegun) return stopped
-      outcome = encoded
-      return Effect.succeed(value)
-    })
+    Effect.flatMap(
+      Effect.orDie(reader.outcome(place, value, journaled.hasPassedCheckpoint() ? undefined : request)),
+      (encoded) => {
+        if (rollback.hasBegun) return stopped
+        outcome = encoded
+        return Effect.succeed(value)
+      }
+    )
 
   // With nothing after it, the run's outcome is the only record that its success needs. This is also the last
   // moment for a cancel to take effect.
@@ -171,12 +193,13 @@ const replay = Effect.fnUntraced(function* (state: PassState, id: string, { arou
     if (!isEarlyResult) return journaled.call(call, task)
     return Effect.flatMap(journaled.call(call, task), (value) => noteResult(value, call.place))
   }
-  const own: Seam = { journal: journaled.journal, call: callAny as Seam["call"] }
+  const own: Seam = { part: journaled.part, journal: journaled.journal, call: callAny as Seam["call"] }
 
   // A Layer's seam goes inside the journal, so that it sees only the calls that really run.
   const seam = combineSeams(own, inside ?? forNewWork((yield* AmbientSeam)?.(plan), session, plan))!
-  const attachment = { seam: around?.(seam) ?? seam, alone: true, id, undone: journal.timesUndone }
-  const run = runPlan(planToRun(plan), request, attachment)
+  const formerPath = journal.upgrades.length === 0 ? undefined : (path: string) => firstSpelling(journal.upgrades, path)
+  const attachment = { seam: around?.(seam) ?? seam, alone: true, id, undone: journal.timesUndone, formerPath }
+  const run = runPlan(planLeft, request, attachment)
   // A policy's rejection has no `returning`, and one that was replayed has not been noted.
   const noted = Effect.tap(run, (value) => (outcome ? Effect.void : noteResult(value)))
   const stop = rollback.hasBegun ? Latch.makeUnsafe(true) : session.cancelled
@@ -211,5 +234,6 @@ export const pass: (
   const ending = yield* replay(state, id, attached)
   if (ending === undefined) return
   yield* end(ending)
-  if (ending.state === "succeeded" && definition.plan.hasOutbox) yield* state.outbox.run()
+  if (ending.state === "succeeded" && definition.plan.hasOutbox)
+    yield* state.outbox.run(attached.afterOutbox ?? Effect.void)
 })

@@ -140,13 +140,22 @@ export const explainUnstorable = (place: Place, error: unknown, remedy: string):
 /** The remedy for a result that is not plain. */
 export const useSuccess: string = "Give the workflow a success Schema that fits it"
 
-/** Stores what `returning` or an `exitIf` gave by its workflow's success Schema. */
-export const bySuccessSchema = ({ definition, limits }: Coding, place: Place, value: unknown): Task<Json> =>
+const byOwnSchema = (
+  { definition, limits }: Coding,
+  place: Place,
+  id: string,
+  value: unknown,
+  remedy: string
+): Task<Json> =>
   isTooLargeWrittenOut(value, limits.maxValueBytes)
     ? Effect.fail(unstorable(place, valueTooLarge(limits.maxValueBytes)))
-    : Effect.mapError(bySchema(definition, schemaId(ownerOf(place), "success"), value), (error) =>
-        unstorable(place, `${(error as Error).message}. ${useSuccess}`)
+    : Effect.mapError(bySchema(definition, id, value), (error) =>
+        unstorable(place, `${(error as Error).message}. ${remedy}`)
       )
+
+/** Stores what `returning` or an `exitIf` gave by its workflow's success Schema. */
+export const bySuccessSchema = (coding: Coding, place: Place, value: unknown): Task<Json> =>
+  byOwnSchema(coding, place, schemaId(ownerOf(place), "success"), value, useSuccess)
 
 const remedyFor = (call: Call): string => {
   if (makesResult(call)) return useSuccess
@@ -296,7 +305,15 @@ export const encodeCall = (coding: Coding, call: Call, exit: Exit.Exit<unknown, 
   const hasSchema = makesResult(call) && planAt(definition, place).contract.success !== undefined
   const encoded = hasSchema
     ? bySuccessSchema(coding, place, exit.value)
-    : encodeValue(coding, call, exit.value, "exact")
+    : place.kind === "checkpoint"
+      ? byOwnSchema(
+          coding,
+          place,
+          schemaId(place, "state"),
+          exit.value,
+          "Give the checkpoint a Schema that can store it"
+        )
+      : encodeValue(coding, call, exit.value, "exact")
   return Effect.matchCauseEffect(encoded, {
     onSuccess: (value) => Effect.succeed<Outcome>({ _tag: "Succeeded", value }),
     onFailure: (cause) => {

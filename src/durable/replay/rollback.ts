@@ -37,7 +37,7 @@ export class Rollback {
     const { definition, session } = this
     const { endedAs, journal } = session.host
     if (definition.isSkeleton) return false
-    const rows = Array.from(this.unreplayed, (id) => journal.live.get(id)!)
+    const rows = [...this.unreplayed].flatMap((id) => journal.live.get(id) ?? [])
     const missed = rows.findLast((row) => needsRollback({ journal, outline: definition.outline }, row))
     if (missed === undefined && endedAs !== "succeeded") return false
     const where = missed === undefined ? "its end" : JSON.stringify(pathIn(missed.name.key))

@@ -23,6 +23,7 @@ import { encodeEntry, type Entry, type Named, type Result } from "../journal/row
 import type { RunJournal } from "../journal/runJournal.ts"
 import { never, type Wait } from "../journal/wait.ts"
 import type { Children } from "./childHost.ts"
+import { PendingDigests } from "./pendingDigests.ts"
 import { SignalWaiters } from "./signalWaiters.ts"
 import type { Talk } from "./talkHost.ts"
 
@@ -39,6 +40,7 @@ export interface Host {
   readonly talk?: Talk
   /** The time of sleeps, deadlines and entries. */
   readonly clock: Pick<Clock.Clock, "currentTimeMillisUnsafe" | "sleep">
+  readonly isRehearsal?: boolean
   /** Whether each line is to end where the journal does, as in a rehearsal. */
   readonly stopsAtEnd?: boolean
   /** Waits until the call with this id may begin, or the session has paused. */
@@ -98,6 +100,9 @@ export class Session {
   /** Opens whenever the pass may have become idle, has stopped being so, or is over. Whoever waits for it closes it. */
   readonly activity: Latch.Latch = Latch.makeUnsafe()
   readonly paused: Latch.Latch = Latch.makeUnsafe()
+  readonly digests: PendingDigests = new PendingDigests()
+  /** Whether the run is to be given up for a moment, for an upgrade. */
+  isAskedToLeave = false
   /** Why the run is to be held once the pass is over, and what to log with that. */
   hold: (Hold & { readonly cause?: Cause.Cause<unknown> }) | undefined
 
@@ -202,8 +207,13 @@ export class Session {
     this.leaveWork()
     for (const event of events) {
       if (asksToStop(event)) this.cancelled.openUnsafe()
+      else if (event._tag === "Pause") this.isAskedToLeave = true
       else if (event._tag === "Signal") this.signalWaiters.wakeOne(event)
       else if (event._tag === "ChildrenEnded") for (const child of event.children) this.noteEndOf(child)
+    }
+    if (this.isAskedToLeave) {
+      this.pause()
+      this.leaveWork()
     }
     // The run's row now says that it is running, which has to be put right if none of this is awaited.
     this.markActive()
@@ -282,7 +292,7 @@ export class Session {
       if (known) return Effect.succeed(known)
       if (this.host.stopsAtEnd) return atEndOfJournal
       if (this.isPaused) return this.setAside()
-      return this.whileWorking(Effect.suspend(() => this.store(row, encodeEntry(make()))))
+      return this.whileWorking(Effect.suspend(() => this.store(row, this.digests.rideIn(encodeEntry(make())))))
     })
   }
 

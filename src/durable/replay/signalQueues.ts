@@ -27,10 +27,10 @@ export class SignalQueues {
   }
 
   private queueNewEvents(): void {
-    const { events } = this.journal
-    while (this.eventsQueued < events.length) {
-      const n = ++this.eventsQueued
-      const event = events[n - 1]!
+    const { log } = this.journal
+    const posted = log.after(this.eventsQueued)
+    this.eventsQueued = log.count
+    for (const { event, n } of posted) {
       if (event._tag !== "Signal" || this.takenBefore.has(n)) continue
       const queue = this.queues.get(event.signal) ?? new Set<Queued>()
       this.queues.set(event.signal, queue.add({ n, ...event }))

@@ -162,7 +162,8 @@ export class Standing {
   // What nothing takes back must not begin while a later choice could still lead away from work that stands.
   private repeatedBy({ id, name }: Named, position: Position): Work | undefined {
     const part = this.run.outline.partAt(name.key)
-    const isOwnWork = name._tag === "Start" || isStepCall(name) || hasRole(name, "duration")
+    const isOwnWork =
+      name._tag === "Start" || isStepCall(name) || hasRole(name, "duration") || part?.kind === "checkpoint"
     if (part === undefined || !isOwnWork) return undefined
     const stood = this.stood.get(pathIn(name.key))
     if (stood !== undefined && stands(this.run, stood)) return { at: stood, description: describeWork(stood) }

@@ -73,6 +73,12 @@ export class StoredValues {
     }
   }
 
+  /** Lets go of the values from before a checkpoint, which no later payload holds. */
+  forget(): void {
+    this.fields.clear()
+    this.concealed.forget()
+  }
+
   /** Makes a function that gives the way to a large object or a long text, if one is safe to store. */
   finder(roots: ReadonlyArray<unknown>): (value: unknown) => Way | undefined {
     const follow = follower(roots)

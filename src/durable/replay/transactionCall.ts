@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
 import type { Call } from "../../workflow/front.ts"
 import { decodeCause, stopped } from "./causes.ts"
-import { encodeEntry, type Entry, type Named } from "../journal/rows.ts"
+import { type Digests, withDigests, encodeEntry, type Entry, type Named } from "../journal/rows.ts"
 import { type Coding, encodeCall, unstorable } from "./results.ts"
 import type { Session } from "./session.ts"
 import { byteLength, sizeProblem } from "./sizes.ts"
@@ -22,6 +22,7 @@ export class TransactionCall {
   private readonly call: Call
   private readonly row: Named
   private readonly start: number
+  private readonly digests: Digests | undefined
 
   constructor(session: Session, coding: Coding, call: Call, row: Named) {
     this.session = session
@@ -29,6 +30,12 @@ export class TransactionCall {
     this.call = call
     this.row = row
     this.start = session.now()
+    this.digests = session.digests.take()
+  }
+
+  /** Follows the call, however that has ended. */
+  end(): void {
+    if (this.entry === undefined) this.session.digests.putBack(this.digests)
   }
 
   // A patch that cannot be stored is a defect here and now, while a rollback still takes back all that the step did.
@@ -39,7 +46,9 @@ export class TransactionCall {
       const text = encodeEntry({ ...outcome, start, end: session.now(), ruled: session.takeRuling(call.place) })
       const { journal, limits } = session.host
       const problem = outcome.value === undefined ? undefined : sizeProblem(limits, byteLength(text), journal.bytes)
-      return problem === undefined ? Effect.succeed(text) : Effect.die(unstorable(call.place, problem))
+      return problem === undefined
+        ? Effect.succeed(withDigests(text, this.digests))
+        : Effect.die(unstorable(call.place, problem))
     })
   }
 

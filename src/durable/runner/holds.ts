@@ -27,7 +27,7 @@ export const putOnHold = (
   const text = `${describeRun(run.row)}, version ${run.row.version}, is on hold: ${message}`
   // A missing definition is only a warning, as any roll back can bring one.
   const log =
-    reason === "Definition"
+    reason === "Definition" && path === undefined
       ? Effect.logWarning(text)
       : cause
         ? Effect.logError(text, safeCause(cause))

@@ -7,6 +7,7 @@ import * as Iterable from "effect/Iterable"
 import type { Task } from "../../base/task.ts"
 import { lacksKey } from "../encryption/envelope.ts"
 import { decodeEvent, stopsIn } from "../journal/events.ts"
+import { readFrom, type Texts } from "../journal/origins.ts"
 import { RunJournal } from "../journal/runJournal.ts"
 import type { Wait } from "../journal/wait.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -29,6 +30,9 @@ const listedWaits = 100
 
 /** How many milliseconds the database may refuse a run's outcome before the run is held. */
 const outcomePatience = 20_000
+
+/** A run that was asked to leave stays without an owner for this many milliseconds, unless its upgrade ends that. */
+const timeForUpgrade = 2000
 
 const cancelledEarly: Ending = { state: "cancelled", outcome: { cause: [{ interrupt: true }] } }
 
@@ -95,7 +99,7 @@ export class Resident {
   noteEvents(count: number): Effect.Effect<void> | undefined {
     this.eventsPosted = Math.max(this.eventsPosted, count)
     const { host } = this
-    if (host === undefined || this.isReadingEvents || host.journal.events.length >= count) return undefined
+    if (host === undefined || this.isReadingEvents || host.journal.log.count >= count) return undefined
     this.isReadingEvents = true
     return Effect.gen({ self: this }, function* () {
       for (let asked = 0; asked < this.eventsPosted;) {
@@ -125,7 +129,7 @@ export class Resident {
     }
     const loaded =
       request === undefined
-        ? this.load()
+        ? this.load(definition)
         : Effect.sync(() => new RunJournal([{ n: requestRow, name: "", began: null, entry: request }]))
     const executed = Effect.flatMap(loaded, (journal) => {
       if (run.isLost) return run.logLoss
@@ -139,10 +143,16 @@ export class Resident {
     })
   }
 
-  private load(): Effect.Effect<RunJournal | undefined> {
+  private load({ outline }: Definition): Effect.Effect<RunJournal | undefined> {
     const { run, workplace } = this
     const { epoch, events, id, owner, seq } = run.row
-    const both = Effect.all([workplace.store.journal(run.row), events === 0 ? Effect.succeed([]) : run.eventsAfter(0)])
+    const { store } = workplace
+    const eventsAfter = (seen: number) => (events === seen ? Effect.succeed([]) : run.eventsAfter(seen))
+    const both = Effect.flatMap(
+      outline.hasCheckpoint ? store.lastOrigin(seq) : Effect.undefined,
+      (origin): Effect.Effect<Texts, unknown> =>
+        origin ? readFrom(store, seq, origin, eventsAfter) : Effect.all([store.journal(run.row), eventsAfter(0)])
+    )
     // A read that came late may hold a later owner's entries. A call begun from those is one that the later owner is
     // sure nobody began, and would never undo.
     const checkOwner = Effect.map(workplace.store.row(id), (row) => {
@@ -174,11 +184,10 @@ export class Resident {
         // Only a cancel makes a run due before its turn, and none of its code is to run then.
         const hasNotBegun = this.hasEnded ? journal.live.size === 0 : this.isQueued(journal, session.now())
         const isEarly = hasNotBegun && session.cancelled.isOpen()
-        const task = isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end)
-        const flushed = Effect.andThen(task, host.flush)
+        const afterOutbox = passOnAfterOutbox(workplace, run, session)
         const main = session.fork(
           services,
-          Effect.andThen(flushed, passOnAfterOutbox(workplace, run, definition, session))
+          isEarly ? end(cancelledEarly) : pass(session, definition, run.row.id, end, { afterOutbox })
         )
         yield* superviseWaits({
           workplace,
@@ -194,7 +203,7 @@ export class Resident {
           return yield* Effect.die(Cause.squash(exit.cause))
         const isOver = this.hasEnded && (isEarly || !definition.outlasts)
         const left = { ...session.left, hasWork: session.left.hasWork && !isOver }
-        const goesOn = left.hasWork && !session.hold && !this.isStopping
+        const goesOn = left.hasWork && !session.hold && !this.isStopping && !session.isAskedToLeave
         if (!goesOn || run.current.released === 1) return yield* this.leave(host, left)
         host.session = new Session(host, left.hasDoubt)
       }
@@ -265,7 +274,7 @@ export class Resident {
       state: "waiting",
       waiting_for: JSON.stringify(Array.from(Iterable.take(waits, listedWaits))),
       recoveries: 0,
-      seen: journal.events.length,
+      seen: journal.log.count,
       bytes: journal.bytes
     }
   }
@@ -320,7 +329,7 @@ export class Resident {
       return this.giveUp({
         state: "running",
         waiting_for: null,
-        due_at: run.row.started_at,
+        due_at: session.isAskedToLeave ? session.now() + timeForUpgrade : run.row.started_at,
         bytes: journal.bytes,
         in_doubt
       })

@@ -200,10 +200,10 @@ export class RunHost implements Host, Caller {
   /** What the run's row should say, if it does not, now that the run has made progress. */
   private progress(): Partial<Change> | undefined {
     const { bytes, recoveries, seen, state } = this.run.current
-    const { bytes: bytesNow, events } = this.journal
-    if (recoveries === 0 && state !== "waiting" && seen === events.length && bytesNow - bytes < staleBytes)
+    const { bytes: bytesNow, log } = this.journal
+    if (recoveries === 0 && state !== "waiting" && seen === log.count && Math.abs(bytesNow - bytes) < staleBytes)
       return undefined
-    return { state: "running", waiting_for: null, recoveries: 0, seen: events.length, bytes: bytesNow }
+    return { state: "running", waiting_for: null, recoveries: 0, seen: log.count, bytes: bytesNow }
   }
 
   // Changes are stored in turn. If each entry of a wide fan-out brought one, each would need a commit of its own.
@@ -310,14 +310,14 @@ export class RunHost implements Host, Caller {
 
   get readEvents(): Effect.Effect<void> {
     return Effect.suspend(() => {
-      const seen = this.journal.events.length
+      const seen = this.journal.log.count
       const query = this.run.eventsAfter(seen)
       this.isReadingEvents = true
       return Effect.flatMap(
         this.run.untilDone("read its events", query, () => this.session.isAborted),
         (texts) => {
           this.isReadingEvents = false
-          const events = this.journal.addEvents(seen, texts ?? [])
+          const events = this.journal.log.add(seen, texts ?? [])
           this.session.noteEvents(events)
           return this.talk.refuseLatecomers(events)
         }

@@ -54,7 +54,7 @@ export interface EventQueries {
   readonly tellParents: (ended: ReadonlyArray<ChildEnded>) => Query<ReadonlyArray<number | undefined>>
   /** Takes the run from any owner, lifts its hold and makes it due. It gives whether it did. */
   readonly repair: (repairing: Repairing) => Query<boolean>
-  /** Marks as undone the runs that were found by their keys, and whose work the undo of a child of `run` takes back. */
+  /** Marks as undone a child of `run`, and the runs that it or a run under it found by their keys. */
   readonly noteUndo: (run: string, child: string) => Query<unknown>
 }
 
@@ -184,7 +184,7 @@ export const eventQueries = (database: Database): EventQueries => {
     return Effect.map(commit([change, addEvent(isRun, entry), dropOutcome]), ([changed]) => changed.length > 0)
   }
 
-  // A run that the undo's own family started needs no mark, as the journals of its ancestors tell of the undo.
+  // A run under the child needs no mark, as the child's tells of the undo. A checkpoint may leave the undo's row behind.
   const noteUndo: EventQueries["noteUndo"] = (run, child) => {
     const joins = table("joins")
     const mark = sql`WITH RECURSIVE under (id) AS (
@@ -192,7 +192,7 @@ export const eventQueries = (database: Database): EventQueries => {
         UNION SELECT r.id FROM under JOIN ${runs} AS r ON r.parent = under.id)
       UPDATE ${runs} SET undone_by = ${run} WHERE undone_by IS NULL AND id IN (
         SELECT joined FROM ${joins} WHERE joiner IN (SELECT id FROM under)
-        UNION SELECT joined FROM ${joins} WHERE joiner = ${run} AND joined = ${child})`
+        UNION SELECT id FROM ${runs} WHERE id = ${child})`
     return commit([mark])
   }
 

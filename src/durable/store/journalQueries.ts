@@ -4,6 +4,7 @@ import type { Fragment, Statement } from "effect/sql/Statement"
 import type { Keyring } from "../encryption/keyring.ts"
 import { openEntries, type Owner, ownersAmong } from "../encryption/opening.ts"
 import { StoreError } from "../errors.ts"
+import { originRow } from "../journal/rows.ts"
 import type { Database, Query } from "./database.ts"
 import { unpackName, unpackRow } from "./packing.ts"
 import { type JournalRow, knownRevision, outcomeRow, requestRow } from "./rows.ts"
@@ -17,6 +18,17 @@ export interface JournalQueries {
   readonly journals: (runs: ReadonlyArray<number>, bytes?: number) => Query<ReadonlyArray<ReadonlyArray<JournalRow>>>
   /** The rows of a run's outcome, its request if that is wanted, and its calls, in order. */
   readonly history: (run: number, hasRequest: boolean) => Query<ReadonlyArray<JournalRow>>
+  /** The row of a run's last origin, or of the last before the row with this number. */
+  readonly lastOrigin: (run: number, before?: number) => Query<JournalRow | undefined>
+  /** The rows of a run's two ends, those with the numbers `kept`, and those from `first` on and before `before`. */
+  readonly rowsFrom: (
+    run: number,
+    kept: ReadonlyArray<number>,
+    first: number,
+    before?: number
+  ) => Query<ReadonlyArray<JournalRow>>
+  /** The texts of the events of a run that have these numbers. */
+  readonly eventsNumbered: (run: number, wanted: ReadonlyArray<number>) => Query<ReadonlyArray<string>>
   /** The texts of a run's request and outcome. */
   readonly ends: (run: number) => Query<{ readonly request: string | undefined; readonly outcome: string | undefined }>
   /** For each run, the texts of its events after the first `seen`, in order. */
@@ -31,6 +43,9 @@ export interface JournalQueries {
 
 /** The PostgreSQL driver drops its connection at a row of 16 MiB, so a longer text than this is read in pieces. */
 const pieceBytes = 8 << 20
+
+/** No row has a higher number. */
+const highest = 2 ** 31 - 1
 
 type Row = JournalRow & { readonly run: number; readonly long_size?: number | null }
 
@@ -112,6 +127,20 @@ export const journalQueries = (database: Database, keyring?: Keyring): JournalQu
         groupedBy(runs, rows, (row) => row)
       ),
     history: (run, hasRequest) => selectOf(run, hasRequest ? sql`n >= ${outcomeRow}` : sql`n <> ${requestRow}`),
+    lastOrigin: (run, before = highest) => {
+      const last = sql`SELECT n FROM ${table("journal")}
+        WHERE run = ${run} AND n < ${before} AND name = ${originRow.id} ORDER BY n DESC LIMIT 1`
+      return Effect.map(selectOf(run, sql`n = (${last})`), ([row]) => row)
+    },
+    // With one condition for all three, a planner may go through the whole journal.
+    rowsFrom: Effect.fnUntraced(function* (run, kept, first, before = highest) {
+      const earlier = yield* selectOf(run, sql`n IN ${numbers(database, [outcomeRow, requestRow, ...kept])}`)
+      return [...earlier, ...(yield* select("journal", sql`run = ${run} AND n >= ${first} AND n < ${before}`))]
+    }),
+    eventsNumbered: (run, wanted) =>
+      Effect.map(select("events", sql`run = ${run} AND number IN ${numbers(database, wanted)}`), (rows) =>
+        rows.map(({ entry }) => entry!)
+      ),
     ends: (run) =>
       Effect.map(selectOf(run, sql`n <= ${requestRow}`), (rows) => {
         const textAt = (n: number): string | undefined => rows.find((row) => row.n === n)?.entry ?? undefined

@@ -66,8 +66,8 @@ export interface Store
   readonly stepTransactions: StepTransactions
   /** A run's journal, from its request on. */
   readonly journal: Submit<Pick<RunRow, "seq" | "bytes">, ReadonlyArray<JournalRow>>
-  /** The texts of all of a run's events, read in the caller's transaction if there is one. */
-  readonly eventsOf: (run: number) => Query<ReadonlyArray<string>>
+  /** The texts of a run's events after the first `seen`, read in the caller's transaction if there is one. */
+  readonly eventsOf: (run: number, seen?: number) => Query<ReadonlyArray<string>>
   /** The texts of a run's events after the first `seen`. */
   readonly events: Submit<{ readonly run: number; readonly seen: number }, ReadonlyArray<string>>
 }
@@ -162,7 +162,7 @@ export const openStore: (database: Database, keyring?: Keyring) => Effect.Effect
         bytesOf: (run) => run.bytes,
         failsAll: stopsAll
       }),
-      eventsOf: (run) => Effect.map(events([{ run, seen: 0 }]), ([texts]) => texts!),
+      eventsOf: (run, seen = 0) => Effect.map(events([{ run, seen }]), ([texts]) => texts!),
       events: yield* startBatcher({ run: events, bytesOf: () => 10_000, failsAll: stopsAll })
     }
   })

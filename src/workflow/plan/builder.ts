@@ -4,11 +4,12 @@ import * as Pipeable from "effect/Pipeable"
 import { aFunction, knownOptions } from "../../base/settings.ts"
 import { hasTypeId } from "../../base/tags.ts"
 import { childNode } from "./childNode.ts"
+import { lineageOf, renamed } from "./lineage.ts"
 import * as Nodes from "./nodes.ts"
 import type { AwaitedSignal, Code, Contract, Declared, Node, Traits } from "./plan.ts"
 import { append, claim, type Names, none, type Siblings, toArray } from "./siblings.ts"
 import { requireNode, tellNode } from "./talkNodes.ts"
-import { traitsOf } from "./traits.ts"
+import { refuseCheckpoint, traitsOf } from "./traits.ts"
 import * as Waits from "./waitNodes.ts"
 
 type Body = (builder: Builder) => unknown
@@ -94,33 +95,35 @@ export class Builder extends Pipeable.Class {
     return [...steps].reduce<Builder>((builder, step) => builder.step(step), this)
   }
 
-  when(name: string, test: Code, then: Body, orElse?: Body): Builder {
+  when(name: string, test: Code, then: Body, orElse?: Body, options?: Nodes.Given): Builder {
     const label = Nodes.labelOf("condition", name)
     const body = this.inside(label, then)
     const otherwise = orElse && this.inside(label, orElse)
-    return this.add({
+    const node: Node = {
       _tag: "When",
       name,
       ...traitsOf([...body, ...(otherwise ?? [])]),
       test: aFunction(`The test of ${label}`, test),
       body,
       otherwise
-    })
+    }
+    return this.add(renamed(label, node, options))
   }
 
-  match(name: string, field: string, bodies: Record<string, Body>): Builder {
+  match(name: string, field: string, bodies: Record<string, Body>, options?: Nodes.Given): Builder {
+    const label = Nodes.labelOf("match", name)
     const arms = this.branches(bodies ?? {})
     if (typeof field !== "string" || arms.length === 0) {
-      throw new RangeError(`${Nodes.labelOf("match", name)} needs the name of a field, and at least one arm`)
+      throw new RangeError(`${label} needs the name of a field, and at least one arm`)
     }
-    return this.add({ _tag: "Match", name, ...traitsOf(arms), field, arms })
+    return this.add(renamed(label, { _tag: "Match", name, ...traitsOf(arms), field, arms }, options))
   }
 
-  exitIf(name: string, test: Code, result: Code): Builder {
+  exitIf(name: string, test: Code, result: Code, options?: Nodes.Given): Builder {
     const label = Nodes.labelOf("exit", name)
     aFunction(`The test of ${label}`, test)
     aFunction(`The result of ${label}`, result)
-    return this.add({ _tag: "Exit", name, undoable: false, exits: true, test, result })
+    return this.add(renamed(label, { _tag: "Exit", name, undoable: false, exits: true, test, result }, options))
   }
 
   group(name: string, body: Body, options?: Nodes.Given): Builder {
@@ -129,10 +132,12 @@ export class Builder extends Pipeable.Class {
 
   local(name: string, state: Code, steps: Body, declared: Declared = {}): Builder {
     const label = Nodes.labelOf("local block", name)
-    knownOptions(label, declared, ["output", "provides"])
+    knownOptions(label, declared, ["output", "provides", "was"])
     aFunction(`The state of ${label}`, state)
     const body = this.inside(label, steps)
-    return this.add({ _tag: "Local", name, ...traitsOf(body), state, body, declared })
+    const traits = traitsOf(body)
+    refuseCheckpoint(label, traits, "which goes back to the fields from before it")
+    return this.add({ _tag: "Local", name, ...lineageOf(label, { ...declared }), ...traits, state, body, declared })
   }
 
   parallel(name: string, branches: Record<string, Body>, options?: Nodes.Given): Builder {
@@ -147,20 +152,26 @@ export class Builder extends Pipeable.Class {
     return this.add(Nodes.loopNode(name, this.inside(Nodes.labelOf("loop", name), body), options))
   }
 
-  detach(name: string, body: Body): Builder {
-    return this.add(Nodes.detachNode(name, this.inside(Nodes.labelOf("detach", name), body)))
+  checkpoint(name: string, state: unknown, options?: Nodes.Given): Builder {
+    const label = Nodes.labelOf("checkpoint", name)
+    return this.add(renamed(label, Nodes.checkpointNode(label, name, state), options))
+  }
+
+  detach(name: string, body: Body, options?: Nodes.Given): Builder {
+    const label = Nodes.labelOf("detach", name)
+    return this.add(renamed(label, Nodes.detachNode(name, this.inside(label, body)), options))
   }
 
   afterSuccess(name: string, code: Code, options: Nodes.Given = {}): Builder {
     return this.add(Nodes.afterSuccessNode(name, code, options, this.draft.defaults))
   }
 
-  sleep(name: string, time: Duration.Input | Code): Builder {
-    return this.add(Waits.sleepNode(name, time))
+  sleep(name: string, time: Duration.Input | Code, options?: Nodes.Given): Builder {
+    return this.add(renamed(Nodes.labelOf("sleep", name), Waits.sleepNode(name, time), options))
   }
 
-  sleepUntil(name: string, moment: unknown): Builder {
-    return this.add(Waits.sleepUntilNode(name, moment))
+  sleepUntil(name: string, moment: unknown, options?: Nodes.Given): Builder {
+    return this.add(renamed(Nodes.labelOf("sleep", name), Waits.sleepUntilNode(name, moment), options))
   }
 
   waitFor(name: string, signal: AwaitedSignal, options: Waits.WaitOptions): Builder {

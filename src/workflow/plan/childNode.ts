@@ -3,7 +3,7 @@ import { aFunction, aName, knownOptions } from "../../base/settings.ts"
 import { checkHedge, defaultNames, type Given, labelOf, stepNode } from "./nodes.ts"
 import { type Child, type Node, type Output, planOf, type StepNode } from "./plan.ts"
 
-const childNames = [...defaultNames, "into", "undo", "output", "requires", "provides"]
+const childNames = [...defaultNames, "into", "undo", "output", "requires", "provides", "since", "was"]
 
 /** A child. It is a step whose code makes the request, and whose `child` says what to run on that. */
 export const childNode = (

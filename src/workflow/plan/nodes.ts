@@ -1,10 +1,12 @@
 /** Makes plan nodes from what users write, and refuses nonsense where it is written. */
 import { identity } from "effect/Function"
+import * as Schema from "effect/Schema"
 import { aFunction, knownOptions, optionalFunction, wholeNumber } from "../../base/settings.ts"
 import { compile, type Fallback, optionNames } from "../../resilience/compile.ts"
+import { lineageOf } from "./lineage.ts"
 import type * as Plan from "./plan.ts"
 import { planOf } from "./plan.ts"
-import { forkedTraitsOf, traitsOf } from "./traits.ts"
+import { forkedTraitsOf, refuseCheckpoint, traitsOf } from "./traits.ts"
 
 /** Options as they come from the typed surface. */
 export type Given = Readonly<Record<string, unknown>>
@@ -20,9 +22,9 @@ export interface Reusable {
 
 /** The options that a workflow can give all its steps. */
 export const defaultNames: ReadonlyArray<string> = [...optionNames, "continueOnFailure"]
-const nestedNames = [...defaultNames, "requires", "provides"]
+const nestedNames = [...defaultNames, "requires", "provides", "since", "was"]
 const groupNames = [...nestedNames, "recover", "output"]
-const afterSuccessNames = [...optionNames.filter((name) => name !== "fallback"), "requires"]
+const afterSuccessNames = [...optionNames.filter((name) => name !== "fallback"), "requires", "was"]
 const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "output", "pure", "transaction", "holdIf"]
 
 /** A name as a message quotes it. */
@@ -49,9 +51,15 @@ const handlingOf = (what: string, options: Given, traits: Plan.Traits): Plan.Han
 const nestedNode = (name: string, plan: Plan.Plan, options: Given): Plan.NestedNode => {
   const what = labelOf("step", name)
   knownOptions(`${what}, a nested workflow or policy,`, options, nestedNames)
+  if (plan.hasCheckpoint) {
+    throw new RangeError(
+      `${what} nests a workflow that has a checkpoint, which its undo could not get past: use .child`
+    )
+  }
   return {
     _tag: "Nested",
     name,
+    ...lineageOf(what, options),
     ...traitsOf([plan]),
     // Its exits end only itself.
     exits: false,
@@ -84,6 +92,7 @@ export const stepNode = (name: string, body: unknown, given: Given | undefined, 
   return {
     _tag: "Step",
     name,
+    ...lineageOf(what, options),
     undoable: undo !== undefined,
     transacts: transaction,
     code: reusable?.code ?? aFunction(what, body),
@@ -107,6 +116,7 @@ export const afterSuccessNode = (name: string, code: unknown, given: Given, defa
   return {
     _tag: "AfterSuccess",
     name,
+    ...lineageOf(what, options),
     // It waits on the trail, from which a rollback has to take it.
     undoable: true,
     hasOutbox: true,
@@ -130,12 +140,16 @@ export const groupNode = (name: string, body: ReadonlyArray<Plan.Node>, options:
   const what = labelOf("group", name)
   knownOptions(what, options, groupNames)
   const traits = traitsOf(body)
+  const handling = handlingOf(what, options, traits)
+  if (handling) refuseCheckpoint(what, traits, "whose options could take the run back to before it")
+  if (options.since !== undefined) refuseCheckpoint(what, traits, "which an upgraded run may pass over")
   return {
     _tag: "Group",
     name,
+    ...lineageOf(what, options),
     ...traits,
     body,
-    handling: handlingOf(what, options, traits),
+    handling,
     declared: options,
     options
   }
@@ -144,7 +158,7 @@ export const groupNode = (name: string, body: ReadonlyArray<Plan.Node>, options:
 /** A parallel block. */
 export const parallelNode = (name: string, branches: ReadonlyArray<Plan.Node>, options: Given = {}): Plan.Node => {
   const what = labelOf("parallel block", name)
-  knownOptions(what, options, ["failFast", "merge"])
+  knownOptions(what, options, ["failFast", "merge", "was"])
   if (branches.some((branch) => branch.name === "")) throw new RangeError(`Every branch of ${what} needs a name`)
   const merge = (options.merge ?? {}) as Plan.ParallelNode["merge"]
   if (typeof merge !== "object") throw new RangeError(`${what}: merge must hold a function for each contested field`)
@@ -152,6 +166,7 @@ export const parallelNode = (name: string, branches: ReadonlyArray<Plan.Node>, o
   return {
     _tag: "Parallel",
     name,
+    ...lineageOf(what, options),
     ...forkedTraitsOf(what, branches),
     branches,
     failFast: options.failFast === true,
@@ -167,13 +182,14 @@ export const forEachNode = (
   options: Given
 ): Plan.Node => {
   const what = labelOf("forEach", name)
-  knownOptions(what, options, ["as", "into", "select", "concurrency", "failFast"])
+  knownOptions(what, options, ["as", "into", "select", "concurrency", "failFast", "was"])
   if (options.as === "index") throw new RangeError(`${what}: as cannot be "index", which holds the item's number`)
   if (options.select && options.into === undefined) throw new RangeError(`${what}: select needs into, to name a field`)
   const concurrency = options.concurrency ?? 1
   return {
     _tag: "ForEach",
     name,
+    ...lineageOf(what, options),
     ...forkedTraitsOf(what, body),
     items: aFunction(`${what}: items`, items),
     body,
@@ -185,10 +201,20 @@ export const forEachNode = (
   }
 }
 
+/** A checkpoint. */
+export const checkpointNode = (what: string, name: string, state: unknown): Plan.Node => {
+  if (!Schema.isSchema(state)) throw new RangeError(`${what} needs a Schema for its state`)
+  return { _tag: "Checkpoint", name, undoable: false, hasCheckpoint: true, state: state }
+}
+
 /** A loop. */
-export const loopNode = (name: string, body: ReadonlyArray<Plan.Node>, options: Given): Plan.Node => {
+export const loopNode = (name: string, steps: ReadonlyArray<Plan.Node>, options: Given): Plan.Node => {
   const what = labelOf("loop", name)
-  knownOptions(what, options, ["until", "max"])
+  knownOptions(what, options, ["until", "max", "checkpoint", "was"])
   const until = aFunction<Plan.LoopNode["until"]>(`${what}: until`, options.until)
-  return { _tag: "Loop", name, ...traitsOf(body), body, until, max: wholeNumber(`${what}: max`, options.max) }
+  const { checkpoint } = options
+  const body = checkpoint === undefined ? steps : [checkpointNode(`${what}: checkpoint`, "", checkpoint), ...steps]
+  const max =
+    checkpoint !== undefined && options.max === undefined ? Infinity : wholeNumber(`${what}: max`, options.max)
+  return { _tag: "Loop", name, ...lineageOf(what, options), ...traitsOf(body), body, until, max }
 }

@@ -47,6 +47,7 @@ const nodeSlot = (node: Node, place: Place): Slot => {
       return { place, body: node.body }
     case "Step":
     case "Exit":
+    case "Checkpoint":
     case "AfterSuccess":
     case "Wait":
     case "Tell":

@@ -22,6 +22,7 @@ export type Kind =
   | "item"
   | "loop"
   | "round"
+  | "checkpoint"
   | "detach"
   | "sleep"
   | "wait"
@@ -70,6 +71,7 @@ const kinds = {
   ForEach: "forEach",
   Loop: "loop",
   Require: "guard",
+  Checkpoint: "checkpoint",
   Detach: "detach"
 } as const
 

@@ -28,11 +28,21 @@ export interface Traits {
   readonly hasOutbox?: boolean | undefined
   /** Whether it has a transaction step. */
   readonly transacts?: boolean | undefined
+  /** Whether it has a checkpoint. */
+  readonly hasCheckpoint?: boolean | undefined
   /** One of the signals that it waits for or replies to: one that has a `reply`, if any has. */
   readonly awaits?: AwaitedSignal | undefined
 }
 
-interface Base extends Traits {
+/** How a part relates to the earlier versions of its workflow. Only the upgrade of a durable run reads this. */
+export interface Lineage {
+  /** The version that added it. */
+  readonly since?: number | undefined
+  /** Its former name. */
+  readonly was?: string | undefined
+}
+
+interface Base extends Traits, Lineage {
   readonly name: string
 }
 
@@ -96,6 +106,8 @@ export interface WhenNode extends Base {
   readonly test: Code
   readonly body: ReadonlyArray<Node>
   readonly otherwise: ReadonlyArray<Node> | undefined
+  /** What the test gave, in a plan that begins inside this block. */
+  readonly taken?: boolean
 }
 
 /** A choice among groups, by the value of a field. */
@@ -104,6 +116,8 @@ export interface MatchNode extends Base {
   readonly field: string
   /** Each is named for the tag or the literal that leads to it. The one named `_` takes the rest. */
   readonly arms: ReadonlyArray<Node>
+  /** The arm that was chosen, in a plan that begins inside this block. */
+  readonly taken?: string
 }
 
 /** An early, successful end of the workflow that holds it. */
@@ -156,6 +170,15 @@ export interface LoopNode extends Base {
   readonly body: ReadonlyArray<Node>
   readonly until: (payload: unknown, round: number) => unknown
   readonly max: number
+  /** The first round, and what is left of its steps, in a plan that begins inside this block. */
+  readonly from?: { readonly index: number; readonly body: ReadonlyArray<Node> }
+}
+
+/** A point of no return. That of a loop has no name, and is the first node of its body. */
+export interface CheckpointNode extends Base {
+  readonly _tag: "Checkpoint"
+  /** What the payload must fit there, and is cut down to. */
+  readonly state: Schema.Constraint
 }
 
 /** Steps for the `Background` service. */
@@ -240,6 +263,7 @@ export type Node =
   | ParallelNode
   | ForEachNode
   | LoopNode
+  | CheckpointNode
   | DetachNode
   | WaitNode
   | TellNode

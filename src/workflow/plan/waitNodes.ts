@@ -2,6 +2,7 @@
 import type * as DateTime from "effect/DateTime"
 import type * as Duration from "effect/Duration"
 import { knownOptions, toMillis } from "../../base/settings.ts"
+import { lineageOf } from "./lineage.ts"
 import { labelOf } from "./nodes.ts"
 import type { AwaitedSignal, Code, WaitNode } from "./plan.ts"
 
@@ -41,12 +42,12 @@ export const sleepUntilNode = (name: string, moment: unknown): WaitNode => {
 export const waitNode = (name: string, signal: AwaitedSignal, options: WaitOptions): WaitNode => {
   const label = labelOf("wait", name)
   if (typeof signal?.receive !== "function") throw new RangeError(`${label} needs a signal from Signal.make`)
-  knownOptions(label, options ?? {}, ["deadline"])
+  knownOptions(label, options ?? {}, ["deadline", "was"])
   const deadline = options?.deadline
   const duration = Number.isFinite(epochMillis(deadline))
     ? () => deadline
     : durationCode(`${label}: deadline`, deadline)
-  return { _tag: "Wait", name, undoable: false, awaits: signal, duration, signal }
+  return { _tag: "Wait", name, ...lineageOf(label, { ...options }), undoable: false, awaits: signal, duration, signal }
 }
 
 /** A wait for the first of several signals. */

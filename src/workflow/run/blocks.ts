@@ -26,12 +26,17 @@ export const runGroup = (node: GroupNode, line: Line, place: Place, runNodes: Ru
 
 /** Asks the test once, and runs one side. */
 export const runWhen = (node: WhenNode, line: Line, place: Place, runNodes: RunNodes): Task =>
-  Effect.flatMap(invoke(line, place, "test", node.test, line.payload, asBoolean), (passed) => {
-    if (passed) return inside(line, place, node.body, runNodes)
-    if (node.otherwise === undefined) return Effect.void
-    const otherwise = placeIn(place, "else", "")
-    return part(line, otherwise, inside(line, otherwise, node.otherwise, runNodes))
-  })
+  Effect.flatMap(
+    node.taken === undefined
+      ? invoke(line, place, "test", node.test, line.payload, asBoolean)
+      : Effect.succeed(node.taken),
+    (passed) => {
+      if (passed) return inside(line, place, node.body, runNodes)
+      if (node.otherwise === undefined) return Effect.void
+      const otherwise = placeIn(place, "else", "")
+      return part(line, otherwise, inside(line, otherwise, node.otherwise, runNodes))
+    }
+  )
 
 const armFor = ({ arms, field }: MatchNode, payload: unknown, place: Place): string => {
   const value = (payload as Fields | undefined)?.[field]
@@ -44,7 +49,10 @@ const armFor = ({ arms, field }: MatchNode, payload: unknown, place: Place): str
 
 /** Chooses an arm once, and runs it. */
 export const runMatch = (node: MatchNode, line: Line, place: Place, runNodes: RunNodes): Task => {
-  const choice = invoke(line, place, "test", (payload) => armFor(node, payload, place), line.payload, String)
+  const choice =
+    node.taken !== undefined
+      ? Effect.succeed(node.taken)
+      : invoke(line, place, "test", (payload) => armFor(node, payload, place), line.payload, String)
   return Effect.flatMap(choice, (chosen) =>
     inside(
       line,
@@ -80,19 +88,19 @@ export const runLocal = (node: LocalNode, line: Line, place: Place, runNodes: Ru
 
 /** Runs the body, then the test, until the test passes or the rounds are used up. */
 export const runLoop = (node: LoopNode, line: Line, place: Place, runNodes: RunNodes): Task => {
-  const round = (index: number): Task => {
+  const round = (index: number, body: ReadonlyArray<Node>): Task => {
     const at = placeIn(place, "round", "", index)
     const test = (): Task<boolean> =>
       line.exit
         ? Effect.succeed(true)
         : invoke(line, at, "test", (payload) => node.until(payload, index + 1), line.payload, asBoolean)
-    return Effect.flatMap(part(line, at, Effect.flatMap(inside(line, at, node.body, runNodes), test)), (done) => {
+    return Effect.flatMap(part(line, at, Effect.flatMap(inside(line, at, body, runNodes), test)), (done) => {
       if (done) return Effect.void
-      if (index + 1 < node.max) return round(index + 1)
+      if (index + 1 < node.max) return round(index + 1, node.body)
       return Effect.fail(new LoopLimitReached({ workflow: rootOf(place), path: pathOf(place), max: node.max }))
     })
   }
-  return round(0)
+  return round(node.from?.index ?? 0, node.from?.body ?? node.body)
 }
 
 /** Hands steps to the background. They have a trail of their own: only their own failure undoes them. */

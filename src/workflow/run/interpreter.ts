@@ -7,6 +7,7 @@ import { placeOf } from "../plan/place.ts"
 import type { Node, StepNode } from "../plan/plan.ts"
 import { complete, mustKnowOutcome, runStep } from "./attempt.ts"
 import { runDetach, runExit, runGroup, runLocal, runLoop, runMatch, runWhen } from "./blocks.ts"
+import { runCheckpoint } from "./checkpoint.ts"
 import { runNested } from "./lifecycle.ts"
 import { type Line, part, type RunNodes } from "./line.ts"
 import { runForEach, runParallel } from "./parallel.ts"
@@ -43,6 +44,8 @@ const runNode = (node: Node, line: Line): Task => {
       return part(line, place, runLocal(node, line, place, runNodes))
     case "Loop":
       return part(line, place, runLoop(node, line, place, runNodes))
+    case "Checkpoint":
+      return part(line, place, runCheckpoint(node, line, place))
     case "Parallel":
       return part(line, place, runParallel(node, line, place, runNodes))
     case "ForEach":

@@ -17,6 +17,8 @@ export interface Run extends AttachedRun {
   undone?: Map<string, number>
   /** Present if the plan has a signal with a `reply`. */
   questions?: Questions
+  /** The path that a step had before its run was upgraded, from which its idempotency key is made. */
+  formerPath?: (path: string) => string
   /** Is told of a success or a failed rollback, either of which an interruption would hide from the caller. */
   readonly onEnd: OnEnd | undefined
   /** Starts a child. It is handed down, since the module that starts runs imports the interpreter. */
@@ -26,6 +28,8 @@ export interface Run extends AttachedRun {
 /** What a run has taken, and may answer. */
 export interface Questions {
   took(place: Place, received: Received): void
+  /** Whether a `reply` after this place may yet answer a question that was taken before it. */
+  holdsAny(place: Place): boolean
   /** What a `reply` at this place is for, unless the last such signal was only sent. */
   toAnswer(place: Place, signal: string): Question | undefined
 }

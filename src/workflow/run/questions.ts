@@ -107,6 +107,10 @@ class Tracker implements Questions {
     this.hold(this.scopeAt(place), name, { order, question, holders: 1 })
   }
 
+  holdsAny(place: Place): boolean {
+    return this.scopeAt(place).held.size > 0
+  }
+
   toAnswer(place: Place, signal: string): Question | undefined {
     return this.lastTaken(place, signal)?.question
   }

@@ -21,7 +21,8 @@ export interface Attachment {
   readonly id?: string | undefined
   /** How often the step at each path was undone before this pass, by which it gets a new idempotency key. */
   readonly undone?: ReadonlyMap<string, number> | undefined
-  /** See `Run`. */
+  /** See `Run` for these two. */
+  readonly formerPath?: ((path: string) => string) | undefined
   readonly onEnd?: OnEnd | undefined
 }
 
@@ -70,6 +71,7 @@ const runNow = (plan: Plan, request: unknown, attachment?: Attachment): Task =>
       node: undefined
     }
     if (attachment?.undone) line.run.undone = new Map(attachment.undone)
+    if (attachment?.formerPath) line.run.formerPath = attachment.formerPath
     if (seam === undefined && !plan.undoable) return begin(line)
     const task = Effect.suspend(() => begin(line))
     return part(line, line.place, plan.undoable ? orRollback(line, task) : task)

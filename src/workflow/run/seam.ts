@@ -13,7 +13,7 @@ import type { Plan, Question, Received, RunIdentity, WaitLimit, WaitNode } from 
 
 /** Which piece of code at a place is called, and so what the call gives. */
 export type Role =
-  /** The place's own function. A step gives a patch, a gate a verdict, `init` the payload, `returning` the result. */
+  /** The place's own function. A step gives a patch, a gate a verdict, `init` and a checkpoint the payload, `returning` the result. */
   | "run"
   /** The test of a `when`, an `exitIf` or a loop's round: a boolean. For a `match`, the name of its arm. */
   | "test"
@@ -110,6 +110,8 @@ export interface Journal {
   readonly beginRollback: (cause: Cause.Cause<unknown>) => Task<Cause.Cause<unknown>>
   /** Takes over the `afterSuccess` steps, to run them once the run's success is stored. */
   readonly afterSuccess: (steps: ReadonlyArray<OutboxStep>) => Task
+  /** Follows the call of a checkpoint, and runs the `afterSuccess` steps that it releases. */
+  readonly checkpoint: (place: Place, steps: ReadonlyArray<OutboxStep>, holdsQuestions: boolean) => Task
   /** Runs the code of the current call in a transaction, which commits together with the call's record. */
   readonly transact: (code: Task) => Task
   /** Notes which rows of a table have decided the current call, to be stored with it. */

@@ -10,6 +10,7 @@ import type { Background } from "../Background.ts"
 import type { Runnable } from "../plan/definition.ts"
 import type { LoopLimitReached, SignalTimeout } from "../run/errors.ts"
 import type { Refused } from "../run/refused.ts"
+import type * as C from "./checkpoints.ts"
 import type * as M from "./mistakes.ts"
 import type * as N from "./narrowing.ts"
 import type * as S from "./options.ts"
@@ -49,7 +50,7 @@ type Next<B extends Builds, P, E, R, X> = (B & {
   readonly exits: X
 })["builder"]
 
-interface BuildsBlock<Allowed, G> extends Builds {
+interface BuildsBlock<Allowed, G> extends Builds, C.InBlock {
   readonly builder: Block<this["payload"], this["error"], this["services"], this["exits"], Allowed, G>
 }
 
@@ -106,11 +107,14 @@ type Parts<Branches, K> = M.IfBodies<Branches, { [Name in keyof Branches]: Part<
 type Reply<Signal> =
   Signal extends Awaitable<infer Name, infer A, unknown> ? { readonly _tag: Name; readonly value: A } : never
 type Moment = Date | DateTime.DateTime
-type OutboxOptions<P, E> = Omit<Resilience.Options<E, P, never>, "fallback"> & Pick<S.Declarations, "requires">
+type OutboxOptions<P, E> = Omit<Resilience.Options<E, P, never>, "fallback"> &
+  Pick<S.Declarations, "requires"> &
+  S.Renamed
 type Lasting<P> = Duration.Input | ((payload: P) => Duration.Input)
 type Deadline<P> = Duration.Input | Moment | ((payload: P) => Duration.Input | Moment)
 type GroupOptions<P, E> = S.FailureOptions<E, P> &
-  S.Declarations & {
+  S.Declarations &
+  S.Lineage & {
     /** Takes over from any error, once the group's steps are undone. It gets the payload from before the group. */
     readonly recover?: (error: E, payload: P) => T.StepOutcome
     /** How a durable run stores the patch of `recover` or `fallback`. */
@@ -221,7 +225,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     name: string,
     test: Test,
     then: Body<N.Passed<P, Test>, P2, E2, R2, X2, Allowed, G>,
-    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3, Allowed, G>
+    orElse?: Body<N.Failed<P, Test>, P3, E3, R3, X3, Allowed, G>,
+    options?: S.Renamed
   ): Next<
     B,
     T.Merge<P, T.Standalone<T.OneOf<T.Changes<N.Passed<P, Test>, P2> | T.Changes<N.Failed<P, Test>, P3>>>>,
@@ -244,7 +249,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     name: string,
     test: (payload: P) => Test,
     then: Body<P, P2, E2, R2, X2, Allowed, G>,
-    orElse?: Body<P, P3, E3, R3, X3, Allowed, G>
+    orElse?: Body<P, P3, E3, R3, X3, Allowed, G>,
+    options?: S.Renamed
   ): Next<
     B,
     T.Merge<P, T.OneOf<T.Changes<P, P2> | T.Changes<P, P3>>>,
@@ -268,7 +274,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   >(
     name: string & NoInfer<N.Matchable<P, K, `${Tags}`>>,
     field: K,
-    arms: Arms & { readonly [Tag in Tags]: unknown }
+    arms: Arms & { readonly [Tag in Tags]: unknown },
+    options?: S.Renamed
   ): Next<
     B,
     M.IfBodies<Arms, T.Merge<P, T.Standalone<T.OneOf<ArmPatches<P, K, Arms>>>>, M.Lenient<P>>,
@@ -285,7 +292,8 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   exitIf<Test extends (payload: P) => T.Outcome<boolean>, Made extends ExitResult<Allowed>>(
     name: string,
     test: Test,
-    result: (payload: T.Flat<N.Passed<P, Test>>) => Made | ExitHint<Allowed>
+    result: (payload: T.Flat<N.Passed<P, Test>>) => Made | ExitHint<Allowed>,
+    options?: S.Renamed
   ): Next<
     B,
     N.Failed<P, Test>,
@@ -313,7 +321,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     name: string,
     state: (payload: P) => State,
     body: Body<T.Merge<P, T.OneOf<T.PatchesOf<State>>>, P2, E2, R2, X2, Allowed, G>,
-    options?: {
+    options?: S.Renamed & {
       /** Schemas by which a durable run stores the fields of `state` that are not plain JSON. */
       readonly output?: S.Output<T.OneOf<T.PatchesOf<State>>>
       /** The fields of `state`, for `Check`. */
@@ -338,7 +346,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   >(
     name: string & NoInfer<Uncontested<Exclude<T.Contested<P, BranchPatches<P, Branches>>, K>>>,
     branches: Branches,
-    options?: ParallelOptions<P, T.Merge<P, Joined<BranchPatches<P, NoInfer<Branches>>>>, K>
+    options?: ParallelOptions<P, T.Merge<P, Joined<BranchPatches<P, NoInfer<Branches>>>>, K> & S.Renamed
   ): Next<
     B,
     M.IfBodies<Branches, T.Merge<P, T.Standalone<Joined<BranchPatches<P, Branches>>>>, M.Lenient<P>>,
@@ -360,7 +368,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     name: string,
     items: (payload: P) => Items,
     body: Body<ItemPayload<P, NoInfer<As>, Items>, P2, E2, R2, NoExit, unknown, G>,
-    options?: {
+    options?: S.Renamed & {
       /** The field that holds the item. Default `"item"`. */
       readonly as?: As
       /** The field that gets an array with a value for each item, in the items' order. */
@@ -374,11 +382,41 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     }
   ): Next<B, T.Merge<P, { [K in Into]: Array<Selected> }>, E | ErrorOf<Items> | E2, R | S.Needs<Items> | R2, X>
 
+  /**
+   * Repeats steps until the test passes, with a checkpoint before every round. So a failure undoes only its own round,
+   * and a durable run costs the same however many rounds it has had.
+   */
+  loop<
+    State extends C.StateSchema,
+    P2,
+    E2,
+    R2,
+    Test extends T.Outcome<boolean>,
+    const Max = undefined,
+    X2 extends Allowed = never
+  >(
+    name: string & NoInfer<C.Fitting<P, State["Type"]> & C.Fitting<P2, State["Type"]>>,
+    body: Body<C.StateOf<P, State>, P2, E2, R2, X2, Allowed, G>,
+    options: S.Renamed & {
+      /** The state that each round begins with. The payload must fit it before the loop, and after each round. */
+      readonly checkpoint: State
+      /** Asked after each round. The loop ends once it passes. */
+      readonly until: (payload: P2, round: number) => Test
+      /** The most rounds, if there is a limit. */
+      readonly max?: Max & number
+    }
+  ): Next<
+    B,
+    C.After<B, P, P2>,
+    E | E2 | ErrorOf<Test> | (undefined extends Max ? never : LoopLimitReached),
+    R | R2 | S.Needs<Test>,
+    X | X2
+  >
   /** Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. */
   loop<P2, E2, R2, Test extends T.Outcome<boolean>, X2 extends Allowed = never>(
     name: string,
     body: Body<P, P2, E2, R2, X2, Allowed, G>,
-    options: {
+    options: S.Renamed & {
       /** Asked after each round. The loop ends once it passes. */
       readonly until: (payload: P2, round: number) => Test
       /** The most rounds. After that many, the loop fails with `LoopLimitReached`. */
@@ -386,10 +424,21 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
     }
   ): Next<B, P2, E | E2 | ErrorOf<Test> | LoopLimitReached, R | R2 | S.Needs<Test>, X | X2>
 
+  /**
+   * A point of no return. The payload must fit the Schema, and is then exactly its fields. Nothing before it is undone
+   * any more, and the `afterSuccess` steps before it run now. A durable run wakes at its last checkpoint.
+   */
+  checkpoint<State extends C.StateSchema>(
+    name: string & NoInfer<C.Fitting<P, State["Type"]>>,
+    state: State,
+    options?: S.Renamed
+  ): Next<B, C.After<B, P, C.StateOf<P, State>>, E, R, X>
+
   /** Hands steps to the `Background` service and goes on. Their fields and errors do not come back. */
   detach<R2>(
     name: string,
-    body: Body<P, unknown, unknown, R2, NoExit, unknown, G>
+    body: Body<P, unknown, unknown, R2, NoExit, unknown, G>,
+    options?: S.Renamed
   ): Next<B, P, E, R | R2 | Background, X>
 
   /**
@@ -409,16 +458,16 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   ): Next<B, P, E, R | S.Needs<Done> | S.ServicesWith<O>, X>
 
   /** Pauses. In a durable run the pause outlasts a restart. */
-  sleep(name: string, duration: Lasting<P>): Next<B, P, E, R, X>
+  sleep(name: string, duration: Lasting<P>, options?: S.Renamed): Next<B, P, E, R, X>
 
   /** Pauses until a moment, or not at all if that has passed. */
-  sleepUntil(name: string, moment: Moment | ((payload: P) => Moment)): Next<B, P, E, R, X>
+  sleepUntil(name: string, moment: Moment | ((payload: P) => Moment), options?: S.Renamed): Next<B, P, E, R, X>
 
   /** Waits for a signal, and adds its value to the payload under the signal's name. */
   waitFor<Name extends string, A, R2>(
     name: string,
     signal: Awaitable<Name, A, R2>,
-    options: {
+    options: S.Renamed & {
       /** How long to wait, or until when, before it fails with `SignalTimeout`. */
       readonly deadline: Deadline<P>
     }
@@ -431,7 +480,7 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   waitForAny<const Name extends string, Signal extends Awaitable<string, unknown, unknown>>(
     name: Name,
     signals: ReadonlyArray<Signal>,
-    options: {
+    options: S.Renamed & {
       /** How long to wait, or until when, before it goes on with the `Timeout`. */
       readonly deadline: Deadline<P>
     }

@@ -77,6 +77,18 @@ export interface Declarations {
   readonly provides?: ReadonlyArray<string>
 }
 
+/** How a part was renamed, for upgrading durable runs. */
+export interface Renamed {
+  /** Its name in the version before. An upgraded run goes on under the new name, with the same idempotency keys. */
+  readonly was?: string
+}
+
+/** How a step or a group relates to the earlier versions of its workflow. */
+export interface Lineage extends Renamed {
+  /** The version that added it. A run that is upgraded after it has passed this place goes without it, so its fields are optional. */
+  readonly since?: number
+}
+
 /** `A` as a Schema describes it. `Schema.Array` calls its arrays readonly, though it decodes to ordinary ones. */
 type AsDecoded<A> =
   A extends ReadonlyArray<infer Item>
@@ -93,7 +105,7 @@ export type Output<Q> = {
 }
 
 /** The options of a step that is given `P`, adds `Q` and can fail with `E`. */
-export interface StepOptions<P, Q, E> extends FailureOptions<E, P>, Declarations {
+export interface StepOptions<P, Q, E> extends FailureOptions<E, P>, Declarations, Lineage {
   /** Takes back the step's work if the run fails later. It gets the payload as this step left it. */
   readonly undo?: (payload: Merge<P, Q>) => Settled | Remedy["promise"]
   /** Runs when an attempt is interrupted or times out, and so may have done all, part or none of its work. */
@@ -125,6 +137,7 @@ export interface ChildOptions<P, Into extends string, A, E, K>
   extends
     FailureOptions<Met<E, K | DefaultsOf<P>>, P>,
     Declarations,
+    Lineage,
     Pick<StepOptions<P, Record<Into, A>, never>, "undo" | "output"> {
   /** The field that gets the child's result. Without it the result is dropped. */
   readonly into?: Into
@@ -144,7 +157,7 @@ export type Met<E, K> = Members<
  */
 export type OptionsFor<P, F, K, Copy = F> = Copy extends (payload: never) => unknown
   ? StepOptions<P, OneOf<BodyPatches<F>>, Met<BodyError<F>, K | DefaultsOf<P>>>
-  : FailureOptions<Met<BodyError<F>, K | DefaultsOf<P>>, P> & Declarations
+  : FailureOptions<Met<BodyError<F>, K | DefaultsOf<P>>, P> & Declarations & Lineage
 
 /** Refuses the names `K` that are no options of `O`. */
 export type Known<K extends PropertyKey, O> = {
@@ -168,7 +181,13 @@ export type PatchWith<Patches, O, Inherited = never> = [Substitutes<O>] extends 
 
 type Substitutes<O> = Resilience.Substitute<O> | Hook<O, "recover">
 type Skipped<O, Inherited> =
-  MayContinue<O, Inherited> extends true ? {} : "fallback" extends Exclude<Inherited, keyof O> ? {} : never
+  MayContinue<O, Inherited> extends true
+    ? {}
+    : "since" extends keyof O
+      ? {}
+      : "fallback" extends Exclude<Inherited, keyof O>
+        ? {}
+        : never
 
 /** The errors of something that fails with `E`, once the options `O` are around it. */
 export type ErrorWith<E, O, Inherited = never> = Members<
