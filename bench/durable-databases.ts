@@ -69,3 +69,33 @@ export const runParts = (parts: Record<string, (kind: Kind) => Promise<void>>): 
 
 /** `SCALE=0.1` makes every count and round a tenth as large, to try a benchmark out. Its figures then mean little. */
 export const scaled = (count: number): number => Math.ceil(count * Number(process.env.SCALE ?? 1))
+
+/** Copies the one run in a database, with its journal, under new ids and keys and at earlier times. */
+export const copyRun = async ({ name, query }: Kind, db: string, copies: number): Promise<void> => {
+  const isSqlite = name === "SQLite"
+  const columnsOf = (table: string): Promise<Array<string>> =>
+    query(
+      db,
+      isSqlite
+        ? `SELECT name FROM pragma_table_info('${table}')`
+        : `SELECT column_name FROM information_schema.columns WHERE table_name = '${table}'`
+    )
+  const copy = async (table: string, changed: Record<string, string>, condition: string): Promise<void> => {
+    const columns = (await columnsOf(table)).filter((column) => column !== "seq")
+    await query(
+      db,
+      `WITH RECURSIVE copies (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM copies WHERE i < ${copies})
+      INSERT INTO ${table} (${columns}) SELECT ${columns.map((column) => changed[column] ?? column)}
+      FROM copies CROSS JOIN (SELECT * FROM ${table} WHERE ${condition}) AS original`
+    )
+  }
+  const random = isSqlite ? "lower(hex(randomblob(16)))" : "md5(random()::text || i)"
+  const earlier = (column: string): string => `${column} - 1000.0 * (${copies + 1} - i)`
+  const times = { started_at: earlier("started_at"), ended_at: earlier("ended_at") }
+  await copy("switchyard_runs", { id: random, run_key: random, ...times }, "seq = 1")
+  await copy("switchyard_journal", { run: "1 + i" }, "run = 1")
+  if (isSqlite) return
+  // As the server would have done while the runs came.
+  await query(db, "VACUUM ANALYZE")
+  await query(db, "CHECKPOINT")
+}

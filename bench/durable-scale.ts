@@ -8,27 +8,13 @@ import { DurablePostgres } from "../dist/durable/postgres.js"
 import { DurableSqlite } from "../dist/durable/sqlite.js"
 import { Signal, Workflow } from "../dist/index.js"
 import { type Backlog, drain, type Drained, queueUp } from "./durable-backlog.ts"
-import { type Kind, runParts, scaled } from "./durable-databases.ts"
+import { copyRun, type Kind, runParts, scaled } from "./durable-databases.ts"
 import { fiveSteps, isUrl, libraryOf, runnerOn, switchyard } from "./durable-engines.ts"
 import { signals } from "./durable-signals.ts"
-import { awaited, compare, figure, median, spreadOf, target } from "./measure.ts"
+import { awaited, compare, figure, pairs, target } from "./measure.ts"
 import { buildRelease, latestRelease } from "./released.ts"
 
 const count = (n: number): string => n.toLocaleString("en")
-
-/** Measures a size and ten times that, in turns. */
-const pairs = async <A>(size: number, rounds: number, measure: (size: number) => Promise<A>) => {
-  const measured: Array<{ readonly small: A; readonly large: A }> = []
-  for (let round = 0; round < rounds; round++) {
-    if (round % 2 === 0) measured.push({ small: await measure(size), large: await measure(10 * size) })
-    else measured.push({ large: await measure(10 * size), small: await measure(size) })
-  }
-  return {
-    small: (of: (it: A) => number) => median(measured.map(({ small }) => of(small))),
-    large: (of: (it: A) => number) => median(measured.map(({ large }) => of(large))),
-    growth: (of: (it: A) => number) => spreadOf(measured.map(({ large, small }) => of(large) / of(small)))
-  }
-}
 
 const drains = (backlog: Backlog, size: number) => async (kind: Kind) => {
   const rounds = scaled(3)
@@ -56,36 +42,6 @@ const drains = (backlog: Backlog, size: number) => async (kind: Kind) => {
   const db = await kind.empty()
   await queueUp(db, backlog, 2 * size)
   target("seconds to stop in the middle of one", (await drain(db, Math.ceil(size / 2), "some")).stopped, { atMost: 5 })
-}
-
-// Copies the one ended run in a database, with its journal, under new ids and keys and at earlier times.
-const copyRun = async ({ name, query }: Kind, db: string, copies: number): Promise<void> => {
-  const isSqlite = name === "SQLite"
-  const columnsOf = (table: string): Promise<Array<string>> =>
-    query(
-      db,
-      isSqlite
-        ? `SELECT name FROM pragma_table_info('${table}')`
-        : `SELECT column_name FROM information_schema.columns WHERE table_name = '${table}'`
-    )
-  const copy = async (table: string, changed: Record<string, string>, condition: string): Promise<void> => {
-    const columns = (await columnsOf(table)).filter((column) => column !== "seq")
-    await query(
-      db,
-      `WITH RECURSIVE copies (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM copies WHERE i < ${copies})
-      INSERT INTO ${table} (${columns}) SELECT ${columns.map((column) => changed[column] ?? column)}
-      FROM copies CROSS JOIN (SELECT * FROM ${table} WHERE ${condition}) AS original`
-    )
-  }
-  const random = isSqlite ? "lower(hex(randomblob(16)))" : "md5(random()::text || i)"
-  const earlier = (column: string): string => `${column} - 1000.0 * (${copies + 1} - i)`
-  const times = { started_at: earlier("started_at"), ended_at: earlier("ended_at") }
-  await copy("switchyard_runs", { id: random, run_key: random, ...times }, "seq = 1")
-  await copy("switchyard_journal", { run: "1 + i" }, "run = 1")
-  if (isSqlite) return
-  // As the server would have done while the runs came.
-  await query(db, "VACUUM ANALYZE")
-  await query(db, "CHECKPOINT")
 }
 
 const upgrade = async (kind: Kind): Promise<void> => {

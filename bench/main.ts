@@ -18,6 +18,7 @@ const all = [
   "durable-scale",
   "durable-queues",
   "durable-faults",
+  "durable-deploys",
   "talk",
   "encryption",
   "inspector",

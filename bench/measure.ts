@@ -135,3 +135,17 @@ export const target = (
       : [value >= bound.atLeast, `at least ${bound.atLeast}`]
   console.log(`  ${met ? "met   " : "MISSED"} ${what}: ${shown}, target ${goal}`)
 }
+
+/** Measures a size and ten times that, in turns. */
+export const pairs = async <A>(size: number, rounds: number, measure: (size: number) => Promise<A>) => {
+  const measured: Array<{ readonly small: A; readonly large: A }> = []
+  for (let round = 0; round < rounds; round++) {
+    if (round % 2 === 0) measured.push({ small: await measure(size), large: await measure(10 * size) })
+    else measured.push({ large: await measure(10 * size), small: await measure(size) })
+  }
+  return {
+    small: (of: (it: A) => number) => median(measured.map(({ small }) => of(small))),
+    large: (of: (it: A) => number) => median(measured.map(({ large }) => of(large))),
+    growth: (of: (it: A) => number) => spreadOf(measured.map(({ large, small }) => of(large) / of(small)))
+  }
+}
