@@ -34,10 +34,10 @@ export const clientOn = (db: string, options: Omit<Options, "workflows"> = {}): 
     silent
   )
 
-export const readerOn = (db: string): Store =>
+export const readerOn = (db: string, options: Omit<Options, "workflows"> = {}): Store =>
   isPostgres(db)
-    ? DurablePostgres.layerClient({ url: db, maxConnections: 4, readOnly: true })
-    : DurableSqlite.layerClient({ filename: db, readOnly: true })
+    ? DurablePostgres.layerClient({ url: db, maxConnections: 4, readOnly: true, ...options })
+    : DurableSqlite.layerClient({ filename: db, readOnly: true, ...options })
 
 export const runWith = <A, E>(store: Store, effect: Effect.Effect<A, E, Durable.Durable | Signal.Sender>) =>
   Effect.runPromise(Effect.provide(effect, store))

@@ -4,6 +4,7 @@ import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { describe, expect, test } from "vitest"
 import { clientOn, databases, readerOn, runnerOn, runWith } from "./databases.ts"
+import { underA } from "./sealing.ts"
 import { reaches, until } from "./support.ts"
 
 const { kinds, sqlite } = databases()
@@ -231,6 +232,22 @@ test("a run whose rows are damaged is a problem, and the others are still tried"
     runs: 2,
     problems: [{ run: id, message: expect.stringContaining("it could not be replayed") }]
   })
+})
+
+test("encrypted runs are rehearsed with their keys, and are never passed without them", async () => {
+  const db = await sqlite.create()
+  const loan = make({ onDefect: "hold" })
+    .step("charge", () => ({ receipt: "r" }))
+    .step("fee", throws, { pure: true })
+  await runWith(
+    runnerOn(db, { workflows: [loan], encryption: underA }),
+    Effect.flatMap(Durable.start(loan, { n: 1 }), isHeld)
+  )
+  expect(await runWith(readerOn(db, { encryption: underA }), Durable.rehearse([loan]))).toEqual({
+    runs: 1,
+    problems: []
+  })
+  expect((await rehearse(db, loan)).problems).toMatchObject([{ message: expect.stringContaining('key "a"') }])
 })
 
 test("workflows that no runner would take are refused", async () => {
