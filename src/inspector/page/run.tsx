@@ -29,6 +29,11 @@ const Facts = ({ view: { parent, run } }: { readonly view: RunView }): JSX.Eleme
     <Fact name={run.endedAt === undefined ? "So far" : "Took"}>{duration((run.endedAt ?? now()) - run.startedAt)}</Fact>
     <Fact name="Version">{run.version}</Fact>
     {run.priority !== undefined && <Fact name="Priority">{run.priority}</Fact>}
+    {run.progress !== undefined && (
+      <Fact name="Progress">
+        <code>{JSON.stringify(run.progress).replace(/^(.{200}).+/su, "$1…")}</code>
+      </Fact>
+    )}
     <Fact name="Id">
       <code>{run.id}</code>
     </Fact>

@@ -1,6 +1,6 @@
 /** Turns a scenario's parts into real workflows, whose every call goes through the ledger. */
 import { Effect, Schema } from "effect"
-import { Signal, Step, Workflow } from "effect-switchyard"
+import { Gate, Policy, Signal, Step, Workflow } from "effect-switchyard"
 import { keyOf, type Ledger, type Payload, receiptField, receiptsIn, type Role } from "./ledger.ts"
 import { armName, armPath, type Body, type ChildPart, type Flow, lists, type Part, rounds } from "./scenario.ts"
 
@@ -15,6 +15,9 @@ interface Site {
 }
 
 const top: Site = { path: () => "", subject: (payload) => payload.subject }
+
+/** Admits all. A `require`, a reply, progress and a `holdIf` that holds nothing add rows, and must change no repair. */
+const open = Policy.make("Open").input(Gate.rejectIf("never", () => false))
 
 export const rootRequest: Payload = { at: "", subject: "" }
 
@@ -37,6 +40,7 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
       ...("onCancel" in part && { onCancel: caller("cancel", part, site) }),
       ...("fallback" in part && { [part.kind === "group" ? "recover" : "fallback"]: fallback }),
       ...("retry" in part && { retry: { attempts: 2 } }),
+      ...(part.kind === "step" && ("retry" in part || "fallback" in part) && { holdIf: () => false }),
       ...("continueOnFailure" in part && { continueOnFailure: true }),
       ...("transaction" in part && { transaction: true }),
       ...("uninterruptible" in part && { uninterruptible: true }),
@@ -51,7 +55,11 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
     owner.finally ? b.finally("end", caller("finally", undefined, site)) : b
 
   const flow = (own: Flow, part?: ChildPart): Builder => {
-    const options = { onDefect: own.holds ? "hold" : "fail", ...(part?.keyed && { key: keyOf }) } as const
+    const options = {
+      progress: Schema.String,
+      onDefect: own.holds ? "hold" : "fail",
+      ...(part?.keyed && { key: keyOf })
+    } as const
     const made = Workflow.make<Payload>(workflowName(prefix, part?.name), options)
     const begun = pure(made, "begin", (payload, current) => {
       const { n, place } = ledger.note(
@@ -95,11 +103,12 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
           (payload: Payload) => ({ ...payload })
         )
       case "sleep":
-        return b.sleep(name, 1)
+        return b.progress(`${name} begins`, () => name).sleep(name, 1)
       case "timeout":
         return b.waitForAny(name, [Signal.make("unsent", Schema.Int)], { deadline: 1 })
       case "wait": {
-        const waited = b.waitFor(name, Signal.make(name, Schema.Int), { deadline: "1000 days" })
+        const signal = Signal.make(name, Schema.Int, { reply: Schema.Int })
+        const waited = b.waitFor(name, signal, { deadline: "1000 days" }).reply(`${name} reply`, signal, () => 0)
         return pure(waited, `${name} taken`, (payload, current) => {
           const at = { ...current, path: site.path(payload) + name }
           const taker = { role: "take", part, subject: site.subject(payload) } as const
@@ -120,7 +129,11 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
       case "group":
         return b.group(name, inside(part.body), options)
       case "nested":
-        return b.step(name, withFinally(inside(part.body)(Workflow.make("Nested")), part, site), options)
+        return b.step(
+          name,
+          withFinally(inside(part.body)(Workflow.make("Nested", { progress: Schema.String })), part, site),
+          options
+        )
       case "local":
         return b.local(name, () => ({ [name]: true }), inside(part.body))
       case "detach":
@@ -134,7 +147,7 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
         const { kind } = part
         const arms = part.arms.map((arm, index) => [armName(kind, index), inside(arm, armPath(part, index))])
         if (kind === "parallel") return b.parallel(name, Object.fromEntries(arms), options)
-        return b.match(name, part.by ?? "nothing", Object.fromEntries(arms))
+        return b.require(`${name} is open`, open).match(name, part.by ?? "nothing", Object.fromEntries(arms))
       }
       case "forEach": {
         const body = repeated(part.body, (payload) => `${site.subject(payload)}/${payload[name]}`)
