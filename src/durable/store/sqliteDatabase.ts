@@ -58,15 +58,25 @@ const betweenBeginAndCommit = <A>(connection: Connection, work: Query<A>): Query
 /** The database behind a client of our own, which has no busy timeout. */
 export const sqliteDatabase = (sql: SqlClient, label: string): Database => {
   const transaction: Database["transaction"] = (work) => waitingForLocks(inOneGo(sql.withTransaction(work)))
+
+  // The client has one connection. Work that is done in one go need not wait its turn, unless a transaction is open.
+  let only: (Connection & { readonly isTransaction?: () => boolean }) | undefined
+  const onConnection = <A>(work: (connection: Connection) => Query<A>): Query<A> =>
+    Effect.suspend(() =>
+      only?.isTransaction?.() === false
+        ? work(only)
+        : Effect.scoped(Effect.flatMap(sql.reserve, (connection) => work((only = connection))))
+    )
+
   return {
     ...named(sql, label),
     read: (statements) => waitingForLocks(inTurn(statements)) as never,
     commit: (statements) => transaction(inTurn(statements)) as never,
     commitDirectly: (work, options) => {
-      const committed = Effect.flatMap(sql.reserve, (connection) =>
+      const committed = onConnection((connection) =>
         options?.isOneStatement ? work(connection) : betweenBeginAndCommit(connection, work(connection))
       )
-      return waitingForLocks(inOneGo(Effect.scoped(committed)))
+      return waitingForLocks(inOneGo(committed))
     },
     transaction
   }
