@@ -8,6 +8,7 @@ const all = [
   "blocks",
   "types",
   "gates",
+  "tables",
   "scaling",
   "resilience",
   "observe",
