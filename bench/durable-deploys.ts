@@ -32,7 +32,10 @@ const agedRun = async (kind: Kind, rounds: number) => {
 
   // A run with no owner has left memory, so its next wake must read and replay it.
   const hasLeft = Effect.promise(async () => {
-    const [left] = await kind.query(db, "SELECT count(*) FROM switchyard_runs WHERE owner IS NULL AND state = 'waiting'")
+    const [left] = await kind.query(
+      db,
+      "SELECT count(*) FROM switchyard_runs WHERE owner IS NULL AND state = 'waiting'"
+    )
     return left === "1"
   })
   const signalled = Effect.andThen(
@@ -78,14 +81,20 @@ const book = (task: Task, mostSeconds: number) => async (kind: Kind) => {
     `\nTo ${task} ${count(size)} and ${count(10 * size)} waiting runs of 30 steps on ${kind.name}, ` +
       `in a 256 MB heap: medians of ${rounds}`
   )
-  const { growth, large, small } = await pairs(size, rounds, async (runs) => measure(task, await bookOf(kind, runs), runs))
+  const { growth, large, small } = await pairs(size, rounds, async (runs) =>
+    measure(task, await bookOf(kind, runs), runs)
+  )
   const show = (what: string, field: keyof Measured): void =>
     console.log(`  ${what}: ${figure(small((it) => it[field]))} and ${figure(large((it) => it[field]))}`)
   show("seconds", "seconds")
   show("seconds of the process's CPU", "cpuSeconds")
   show("most megabytes of heap", "heapMegabytes")
   target("seconds for 10,000", (large(({ seconds }) => seconds) * 1000) / size, { atMost: mostSeconds })
-  target("time for ten times as many", growth(({ seconds }) => seconds), { atMost: 12 })
+  target(
+    "time for ten times as many",
+    growth(({ seconds }) => seconds),
+    { atMost: 12 }
+  )
 }
 
 await runParts({ wake, rehearse: book("rehearse", 30), upgrade: book("upgrade", 60) })

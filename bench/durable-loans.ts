@@ -60,7 +60,9 @@ const work = async (task: string, db: string, count: number): Promise<Measured> 
   const [began, cpu] = [performance.now(), process.cpuUsage()]
   const readOnly = task === "rehearse"
   const runtime = ManagedRuntime.make(
-    isUrl(db) ? DurablePostgres.layerClient({ url: db, readOnly }) : DurableSqlite.layerClient({ filename: db, readOnly })
+    isUrl(db)
+      ? DurablePostgres.layerClient({ url: db, readOnly })
+      : DurableSqlite.layerClient({ filename: db, readOnly })
   )
   if (readOnly) deepStrictEqual(await runtime.runPromise(Durable.rehearse([loanOf(1)])), { runs: count, problems: [] })
   else deepStrictEqual(await runtime.runPromise((Durable as any).upgrade(loanOf(2))), { moved: count, stayed: [] })
@@ -71,4 +73,5 @@ const work = async (task: string, db: string, count: number): Promise<Measured> 
   return { seconds, cpuSeconds: (user + system) / 1e6, heapMegabytes: heap / 1e6 }
 }
 
-if (import.meta.main) console.log(JSON.stringify(await work(process.argv[2]!, process.argv[3]!, Number(process.argv[4]))))
+if (import.meta.main)
+  console.log(JSON.stringify(await work(process.argv[2]!, process.argv[3]!, Number(process.argv[4]))))

@@ -205,7 +205,9 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
     for (const key of place.kind === "local" ? [] : providedBy(place, declared)) {
       // To require a key and provide it is to update it, and a block may repeat what its steps declare.
       const first = requires.includes(key) || keys.has(key) || place.kind === "init" ? undefined : find(scope, key)
-      if (first) warnOfDuplicate(place, key, first)
+      // So is a second `waitForAny` of one name, as after a reminder.
+      const waitsAgain = [place, first?.by].every((at) => at?.node?._tag === "Wait" && at.node.anyOf)
+      if (first && !waitsAgain) warnOfDuplicate(place, key, first)
       provide(place, key, keys)
     }
     if (!(place.node && "handling" in place.node && place.node.handling?.continueOnFailure)) return keys

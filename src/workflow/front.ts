@@ -62,6 +62,7 @@ export {
   type Decision,
   type Journal,
   type OutboxStep,
+  type Questions,
   type Role,
   type Seam,
   type TableDecision,

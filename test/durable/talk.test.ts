@@ -124,6 +124,54 @@ describe.each(kinds)("on $name", (kind) => {
     await runWith(runnerOn(await kind.create(), { workflows: [flaky] }), program)
   })
 
+  test("a question, an id and progress outlast checkpoints and restarts, and each wake begins at the last", async () => {
+    const State = Schema.Struct({ double: Schema.Int })
+    let replays = 0
+    const account = Workflow.make("Account", { progress: Schema.Int })
+      .waitFor("first", double, hour)
+      .loop(
+        "life",
+        (b) =>
+          b
+            .step("count", () => void replays++, { pure: true })
+            .waitFor("go", go, hour)
+            .progress("last", (p) => p.double)
+            .reply("answer", double, (p) => p.double * 2)
+            .waitFor("next", double, hour),
+        { until: (p) => p.double === 0, checkpoint: State }
+      )
+      .checkpoint("closed", State)
+      .waitFor("end", go, hour)
+    const db = await kind.create()
+    const life = (work: Effect.Effect<unknown, unknown, Durable.Durable>) =>
+      Effect.promise(() => runWith(runnerOn(db, { workflows: [account] }), work))
+    const program = Effect.gen(function* () {
+      const id = yield* Durable.start(account, undefined)
+      const waitsAt = (path: string) => life(until(Effect.map(find(id), ({ waits }) => waits[0]?.path === path)))
+      for (const round of [0, 1, 2]) {
+        const asked = yield* Effect.forkChild(
+          Signal.ask(double, id, round + 1, { id: `${round}`, timeout: "1 minute" })
+        )
+        yield* waitsAt(`life[${round}]/go`)
+        yield* Signal.send(go, id, 0, { id: `${round}` })
+        replays = 0
+        yield* waitsAt(`life[${round}]/next`)
+        expect([yield* Fiber.join(asked), replays]).toEqual([2 * round + 2, 1])
+      }
+      yield* Signal.send(double, id, 0)
+      yield* waitsAt("end")
+      yield* Signal.send(go, id, 0, { id: "0" })
+      expect([yield* Signal.ask(double, id, 9, { id: "0" }), (yield* find(id)).progress]).toEqual([2, 3])
+      const late = yield* Effect.forkChild(Effect.flip(Signal.ask(double, id, 9, { timeout: "1 minute" })))
+      yield* life(Fiber.await(late))
+      expect([yield* Fiber.join(late), (yield* find(id)).endedAt]).toMatchObject([
+        { taken: false, reason: "NoReply" },
+        undefined
+      ])
+    })
+    await runWith(clientOn(db), program)
+  })
+
   test("a question that the run's Schema cannot read is withdrawn at once", async () => {
     const other = Signal.make("double", Schema.String, { reply: Schema.Int })
     const asked = Effect.flatMap(Durable.start(desk, undefined), (id) => Effect.flip(Signal.ask(other, id, "x")))

@@ -126,7 +126,7 @@ test("an application lapses at its expiry, and bad calls are told why", function
   expect((yield* events).at(-1)).toEqual({ _tag: "Lapsed" })
 })
 
-it("passes its check", () => expect(Check.run(origination).errors).toEqual([]))
+it("passes its check", () => expect(Check.run(origination)).toEqual({ errors: [], warnings: [] }))
 
 test("erases an application once it has ended, and not before", function* ({ call }) {
   expect(yield* call(at, undefined, "DELETE")).toEqual([409, { error: expect.stringContaining("is not settled") }])

@@ -46,6 +46,8 @@ export interface Origin {
   readonly events: ReadonlyArray<number>
   /** How many of the other events were a `retry`. */
   readonly retries: number
+  /** The questions that were taken before the checkpoint and may yet be answered, by the numbers of their events. */
+  readonly questions?: ReadonlyArray<readonly [signal: string, event: number]> | undefined
 }
 
 /** By the key of each pure step, the digest of its patch. */

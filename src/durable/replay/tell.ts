@@ -1,8 +1,8 @@
 /** Replies and progress in a durable run. Their values are stored beside the journal, and no replay reads them. */
 import * as Effect from "effect/Effect"
 import type { Task } from "../../base/task.ts"
-import { type Journal, ownerOf, type Place, type Question } from "../../workflow/front.ts"
-import { idOf, nameOfCall } from "../journal/rows.ts"
+import { type Journal, ownerOf, type Place, type Question, type Questions } from "../../workflow/front.ts"
+import { idOf, nameOfCall, type Origin } from "../journal/rows.ts"
 import { encodeTold } from "../journal/told.ts"
 import { progressId, schemaId } from "./definition.ts"
 import type { PassState } from "./passState.ts"
@@ -26,6 +26,19 @@ export const questionIn = (session: Session, event: number, isNew: boolean): Sto
     return told === undefined ? Effect.void : session.whileWorking(told)
   })
 })
+
+/** Gives a replay that begins at a checkpoint the questions that were open there. An upgrade may have left no reply. */
+export const takeAgain = (
+  session: Session,
+  checkpoint: Place,
+  carried: NonNullable<Origin["questions"]>,
+  questions: Questions | undefined
+): Task =>
+  Effect.forEach(carried, ([name, order]) => {
+    const question = questionIn(session, order, false)
+    if (questions === undefined) return question.pass
+    return Effect.sync(() => questions.took(checkpoint, { name, value: undefined, order, question }))
+  })
 
 /** `Journal.tell` for one pass. */
 export const tellOf = ({ coding: { definition, limits }, session }: PassState): Journal["tell"] => {

@@ -369,6 +369,8 @@ export interface Plan extends Traits {
   readonly outputs: Siblings<Node>
   readonly returning: Code | undefined
   readonly finalizers: Siblings<Finalizer>
+  /** The plan that this is the rest of, if it begins at a checkpoint. */
+  readonly whole?: Plan
   /** Whether a failure can leave anything to undo or finalize. */
   readonly undoable: boolean
 }

@@ -33,5 +33,5 @@ export const resumedAt = (plan: Plan, key: string): Plan | undefined => {
     (list, node) => append(list, node),
     none
   )
-  return steps && { ...plan, validations: none, guards: none, init: undefined, steps }
+  return steps && { ...plan, whole: plan, validations: none, guards: none, init: undefined, steps }
 }

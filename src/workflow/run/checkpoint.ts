@@ -44,7 +44,7 @@ export const runCheckpoint = (node: CheckpointNode, line: Line, place: Place): T
       const outbox = outboxOf(line)
       line.payload = state
       line.trail.entries.length = 0
-      const released = line.run.seam?.journal?.checkpoint(place, outbox, line.run.questions?.holdsAny(place) === true)
+      const released = line.run.seam?.journal?.checkpoint(place, outbox, line.run.questions)
       return released ?? (outbox.length === 0 ? Effect.void : runOutbox(line, outbox))
     })
   )

@@ -6,8 +6,8 @@ import * as Fiber from "effect/Fiber"
 import * as Cause from "effect/Cause"
 import { type Task, toTask } from "../../base/task.ts"
 import { type Place, placeOf } from "../plan/place.ts"
-import type { AfterSuccessNode, Code, Node, Plan, Question, Received, RunIdentity } from "../plan/plan.ts"
-import type { AttachedRun, Call, Role } from "./seam.ts"
+import type { AfterSuccessNode, Code, Node, Plan, RunIdentity } from "../plan/plan.ts"
+import type { AttachedRun, Call, Questions, Role } from "./seam.ts"
 
 /** What all the lines of one run share. */
 export interface Run extends AttachedRun {
@@ -23,15 +23,6 @@ export interface Run extends AttachedRun {
   readonly onEnd: OnEnd | undefined
   /** Starts a child. It is handed down, since the module that starts runs imports the interpreter. */
   readonly runChild: (plan: Plan, request: unknown, attachment: { readonly onEnd: OnEnd }) => Task
-}
-
-/** What a run has taken, and may answer. */
-export interface Questions {
-  took(place: Place, received: Received): void
-  /** Whether a `reply` after this place may yet answer a question that was taken before it. */
-  holdsAny(place: Place): boolean
-  /** What a `reply` at this place is for, unless the last such signal was only sent. */
-  toAnswer(place: Place, signal: string): Question | undefined
 }
 
 /** Is told how a run ended. */

@@ -85,20 +85,21 @@ export const mayReply = (place: Place, signal: string, steps: ReadonlyArray<Node
   return prospect === "reply"
 }
 
+// A replay from a checkpoint runs shortened copies of the blocks around it, so a node is found by its name.
 const ofRest = (at: Place, signal: string, steps: ReadonlyArray<Node>): Prospect => {
   const sequence = sequenceIn(at.parent!, steps)
-  return ofSequence(sequence, signal, sequence.indexOf(at.node!) + 1)
+  return ofSequence(sequence, signal, sequence.findIndex(({ name }) => name === at.name) + 1)
 }
 
-const closings = new WeakMap<Plan, ReadonlyMap<Node, ReadonlyArray<string>>>()
+const closings = new WeakMap<Plan, ReadonlyMap<string, ReadonlyArray<string>>>()
 
-/** For each of a plan's own steps, the signals that can be asked and that nothing waits for from there on. */
-export const closingsOf = (plan: Plan): ReadonlyMap<Node, ReadonlyArray<string>> => {
+/** By the name of each of a plan's own steps, the signals that can be asked and that nothing waits for from there on. */
+export const closingsOf = (plan: Plan): ReadonlyMap<string, ReadonlyArray<string>> => {
   if (closings.has(plan)) return closings.get(plan)!
   const lastWaits = new Map<string, Node>()
   const askable = new Set<string>()
   const outlasting = new Set<string>()
-  const closed = new Map<Node, ReadonlyArray<string>>()
+  const closed = new Map<string, ReadonlyArray<string>>()
   const steps: Array<Node> = []
   for (const { place } of slotsOf(plan)) {
     if (place.node !== undefined && place.parent!.parent === undefined) steps.push(place.node)
@@ -110,7 +111,7 @@ export const closingsOf = (plan: Plan): ReadonlyMap<Node, ReadonlyArray<string>>
   }
   let names: ReadonlyArray<string> = []
   for (const step of steps) {
-    closed.set(step, names)
+    closed.set(step.name, names)
     const last = [...askable].filter((name) => lastWaits.get(name) === step && !outlasting.has(name))
     if (last.length > 0) names = [...names, ...last]
   }

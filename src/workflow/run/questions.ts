@@ -9,17 +9,17 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Task } from "../../base/task.ts"
 import { pathOf, type Place } from "../plan/place.ts"
-import type { Node, Question, Received } from "../plan/plan.ts"
+import type { Node, Question, Received, TellNode } from "../plan/plan.ts"
 import { toArray } from "../plan/siblings.ts"
-import type { Questions, Run } from "./line.ts"
+import type { Run } from "./line.ts"
 import { Receiver } from "./mailbox.ts"
 import { closingsOf, mayReply, prospectOf } from "./prospects.ts"
-import { combineSeams, type Seam } from "./seam.ts"
+import { combineSeams, type Questions, type Seam } from "./seam.ts"
 
 /** A signal that was taken. */
 interface Take {
   readonly order: number
-  /** Absent if it was only sent, and once its asker has been let go. */
+  /** Absent if it was only sent, and once its asker has had an answer or been let go. */
   question: Question | undefined
   /** How many scopes may yet answer it. */
   holders: number
@@ -107,12 +107,19 @@ class Tracker implements Questions {
     this.hold(this.scopeAt(place), name, { order, question, holders: 1 })
   }
 
-  holdsAny(place: Place): boolean {
-    return this.scopeAt(place).held.size > 0
+  heldAt(place: Place): Array<readonly [signal: string, order: number]> {
+    return [...this.scopeAt(place).held].flatMap(([signal, { order, question }]) =>
+      question ? [[signal, order] as const] : []
+    )
   }
 
   toAnswer(place: Place, signal: string): Question | undefined {
     return this.lastTaken(place, signal)?.question
+  }
+
+  private noteAnswered(reply: Place): void {
+    const take = this.lastTaken(reply, (reply.node as TellNode).signal!.name)
+    if (take !== undefined) take.question = undefined
   }
 
   // Detached work may begin long after its line has gone on, so it takes its share at once.
@@ -142,7 +149,7 @@ class Tracker implements Questions {
 
   private begin(place: Place): void {
     if (place.node !== undefined && place.parent!.parent === undefined) {
-      for (const signal of closingsOf(this.run.plan).get(place.node) ?? []) this.close(signal)
+      for (const signal of closingsOf(this.run.plan.whole ?? this.run.plan).get(place.name) ?? []) this.close(signal)
     }
     const isOver = place.kind === "finally" && place.parent!.parent === undefined
     if ((place.node === undefined && !isOver) || isBranch(place)) return
@@ -167,6 +174,7 @@ class Tracker implements Questions {
     if (place.kind === "afterSuccess") return task
     this.begin(place)
     const begun = Effect.suspend(() => this.thenTell(task))
+    if (place.kind === "reply") return Effect.tap(begun, () => Effect.sync(() => this.noteAnswered(place)))
     if (!opensScope(place)) return begun
     return Effect.onExit(begun, (exit) => {
       const { journal } = this.run.seam!

@@ -88,6 +88,15 @@ export interface TableDecision {
   readonly rows: ReadonlyArray<number>
 }
 
+/** What a run has taken, and may answer. */
+export interface Questions {
+  took(place: Place, received: Received): void
+  /** The questions that were taken before this place, and that a `reply` after it may yet answer. */
+  heldAt(place: Place): ReadonlyArray<readonly [signal: string, order: number]>
+  /** What a `reply` at this place is for, unless the last such signal was only sent. */
+  toAnswer(place: Place, signal: string): Question | undefined
+}
+
 /** What the interpreter leaves to a durable run, because doing it in memory would not replay the same way. */
 export interface Journal {
   /** Gives the value first offered for a decision. */
@@ -111,7 +120,7 @@ export interface Journal {
   /** Takes over the `afterSuccess` steps, to run them once the run's success is stored. */
   readonly afterSuccess: (steps: ReadonlyArray<OutboxStep>) => Task
   /** Follows the call of a checkpoint, and runs the `afterSuccess` steps that it releases. */
-  readonly checkpoint: (place: Place, steps: ReadonlyArray<OutboxStep>, holdsQuestions: boolean) => Task
+  readonly checkpoint: (place: Place, steps: ReadonlyArray<OutboxStep>, questions: Questions | undefined) => Task
   /** Runs the code of the current call in a transaction, which commits together with the call's record. */
   readonly transact: (code: Task) => Task
   /** Notes which rows of a table have decided the current call, to be stored with it. */
