@@ -67,7 +67,7 @@ describe.each(kinds)("check --db on $name", (kind) => {
     expect(code).toBe(1)
     expect(out.slice(-4)).toEqual([
       'problem: 4 runs of Loan, version 1, at "fee"',
-      '  its replay now fails before "charge", which it had come to: Error: no rate\\u001b[2J for 5',
+      expect.stringContaining('its pure step "fee" now fails, where it had passed: Error: no rate\\u001b[2J for 5'),
       `  such as ${ids[4]}, ${ids[3]}, ${ids[2]}`,
       "Rehearsed 5 runs: 4 with a problem"
     ])
@@ -78,7 +78,7 @@ describe.each(kinds)("check --db on $name", (kind) => {
       code: { ok: true },
       runs: 5,
       problems: 4,
-      groups: [{ workflow: "Loan", version: 1, cause: "Unreadable", path: "fee", count: 4 }]
+      groups: [{ workflow: "Loan", version: 1, cause: "Definition", path: "fee", count: 4 }]
     })
   })
 

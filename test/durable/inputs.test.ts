@@ -67,6 +67,48 @@ describe.each(kinds)("on $name", (kind) => {
     expect(await found({ limit: 5 })).toHaveLength(5)
     expect(await found({ status: "failed" })).toEqual([])
   })
+
+  test("it finds the first call among a run's checkpoints, and warns if that history is gone", async () => {
+    const db = await kind.create()
+    const Round = Schema.Struct({ round: Schema.Int })
+    const workflow = origination
+      .step("begin", () => ({ round: 0 }))
+      .checkpoint("funded", Round)
+      .loop(
+        "life",
+        (body) =>
+          body
+            .waitFor("due", go, { deadline: "1 day" })
+            .when(
+              "late",
+              ({ round }) => round >= 2,
+              (b) => b.step("remind", () => {})
+            )
+            .when(
+              "never",
+              () => false,
+              (b) => b.step("sue", () => {})
+            )
+            .step("count", ({ round }) => ({ round: round + 1 })),
+        { until: ({ round }) => round === 5, checkpoint: Round }
+      )
+      .step("close", () => {})
+    const lived = Effect.gen(function* () {
+      const id = yield* Durable.start(workflow, { n: 1, born })
+      for (let month = 0; month < 5; month++) yield* Signal.send(go, id, true)
+      yield* Durable.result(workflow, id)
+    })
+    await runWith(runnerOn(db, { workflows: [workflow] }), lived)
+    const at = (path: string) => read(db, Durable.inputs(workflow, path, Round))
+    expect(numbersIn(await read(db, Durable.inputs(workflow, "price", Applicant)))).toEqual([1])
+    expect(await at("life/count")).toEqual({ values: [{ round: 0 }], logs: [] })
+    expect(await at("life/late/remind")).toEqual({ values: [{ round: 2 }], logs: [] })
+    expect(await at("life/never/sue")).toEqual({ values: [], logs: [] })
+
+    await Effect.runPromise(kind.query(db, "DELETE FROM switchyard_journal WHERE n BETWEEN 1 AND 12"))
+    expect(await at("life/count")).toEqual({ values: [], logs: [expect.stringContaining("has been trimmed")] })
+    expect(await at("close")).toEqual({ values: [{ round: 5 }], logs: [] })
+  })
 })
 
 test("a block gives what its first call was given, also in a run that still waits", async () => {

@@ -88,6 +88,50 @@ describe.each(kinds)("on $name", (kind) => {
     expect((await rehearse(db, edited)).problems).toMatchObject([{ run: id, path: "notice", message: refusal.message }])
   })
 
+  test("a fee that changes under a run that has charged it is found, and the run is then held", async () => {
+    const db = await kind.create()
+    const loanOf = (fee: (p: any) => number) =>
+      make()
+        .step("fee", (p: any) => ({ fee: fee(p) }), { pure: true })
+        .step("charge", nothing, { undo: nothing })
+        .waitFor("wait", go, day)
+    const [, id] = await inFlight(
+      db,
+      loanOf(() => 1000),
+      [1, 2]
+    )
+    const mended = loanOf(({ n }) => (n === 2 ? 10 : 1000))
+    const { problems } = await rehearse(db, mended)
+    expect(problems).toMatchObject([{ run: id, path: "fee", message: expect.stringContaining("gives another patch") }])
+    const { message, path } = problems[0]!
+    expect(await holdAtWake(db, mended, id!)).toEqual({ reason: "Definition", message, path })
+  })
+
+  test("a run is tried from its last checkpoint, with its state and the signals that are still queued", async () => {
+    const db = await kind.create()
+    const loanOf = (paid: unknown, repay: any, opening: unknown = nothing) =>
+      make()
+        .step("open", opening, { pure: true })
+        .step("begin", () => ({ paid: 0 }))
+        .loop("life", (b: any) => b.waitFor("due", go, day).step("debit", (p: any) => ({ paid: p.paid + 1 })), {
+          until: (p: any) => p.paid === 5,
+          checkpoint: Schema.Struct({ paid } as any)
+        })
+        .waitFor("close", Signal.make("repay", repay), day)
+    const loan = loanOf(Schema.Int, Schema.Int)
+    const aged = Effect.gen(function* () {
+      const id = yield* Durable.start(loan, { n: 1 })
+      yield* Durable.signal(id, "repay", 5)
+      for (let month = 0; month < 3; month++) yield* Signal.send(go, id, true)
+      yield* until(Effect.map(found(id), ({ waits }) => waits[0]?.path === "life[3]/due"))
+    })
+    await runWith(runnerOn(db, { workflows: [loan] }), aged)
+    const pathsUnder = async (workflow: unknown) => (await rehearse(db, workflow)).problems.map(({ path }) => path)
+    expect(await pathsUnder(loanOf(Schema.Int, Schema.Int, throws))).toEqual([])
+    expect(await pathsUnder(loanOf(Schema.String, Schema.Int))).toEqual([expect.stringMatching(/^life\[3\]/)])
+    expect(await pathsUnder(loanOf(Schema.Int, Schema.String))).toEqual(["close"])
+  })
+
   test("a pure step that throws is found for just the runs in which it does", async () => {
     const db = await kind.create()
     const loanOf = (fee: (p: any) => unknown) =>
@@ -156,11 +200,11 @@ describe("what is stored", () => {
   })
 
   test.each([
-    ["nothing to undo", {}, 'fee: its pure step "fee" now fails: Error: no rate'],
+    ["nothing to undo", {}, 'fee: its pure step "fee" now fails, where it had passed: Error: no rate'],
     ["a hold for defects", { onDefect: "hold" }, 'fee: it met a defect at "fee": Error: no rate']
   ])("a pure step that throws is found in a run with %s", async (_, options, problem) => {
     const loanOf = (fee: unknown) => make(options).step("fee", fee, { pure: true }).sleep("month", "30 days")
-    expect(await only(loanOf(nothing), loanOf(throws))).toEqual([problem])
+    expect(await only(loanOf(nothing), loanOf(throws))).toEqual([expect.stringContaining(problem)])
   })
 
   test("a pure step that fails where it did before is no problem, and one that newly does is", async () => {
@@ -187,6 +231,15 @@ describe("what is stored", () => {
       )
     ).toEqual([expect.stringMatching(/^each\S*: its replay now fails before "wait".*no rate/)])
   })
+})
+
+test("a pure step that throws is found in a run that has yet to come to it", async () => {
+  const db = await sqlite.create()
+  const loanOf = (fee: unknown) => make().step("fee", fee, { pure: true }).step("charge", nothing)
+  await runWith(clientOn(db), Durable.start(loanOf(nothing), { n: 1 }))
+  expect((await rehearse(db, loanOf(throws))).problems).toMatchObject([
+    { path: "fee", message: 'its pure step "fee" now fails: Error: no rate' }
+  ])
 })
 
 test("the runs of a child are tried with its parent", async () => {

@@ -17,7 +17,7 @@ export class LacksService extends Data.TaggedError("LacksService")<{ readonly de
 
 /** Fails if the message of a finding tells of a missing service. */
 export const checkForService = (message: string): Effect.Effect<void, LacksService> => {
-  const said = /Service not found: .+/.exec(message)?.[0]
+  const said = /Service not found: .+?(?=\. |$)/.exec(message)?.[0]
   return said === undefined ? Effect.void : Effect.fail(new LacksService({ defect: new Error(said) }))
 }
 

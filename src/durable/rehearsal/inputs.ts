@@ -8,7 +8,7 @@ import { summary } from "../../report/print.ts"
 import { type Call, combineSeams, pathIn, pathOf, type Seam, withoutIndexes } from "../../workflow/front.ts"
 import type { ClientParts, Stored } from "../client/parts.ts"
 import type { StoreError } from "../errors.ts"
-import type { Outline } from "../journal/outline.ts"
+import type { Outline, Part } from "../journal/outline.ts"
 import { childRowOf, idOf, nameOfCall, type Row } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -17,6 +17,7 @@ import type { RunRow } from "../store/rows.ts"
 import type { Selection } from "../store/runQueries.ts"
 import { eachRun } from "./eachRun.ts"
 import { rehearse } from "./rehearse.ts"
+import { stretchFrom } from "./stretches.ts"
 
 /** Whose inputs to read. */
 export interface InputQuery {
@@ -53,11 +54,15 @@ export const inputQuery = (what: string, definition: Definition, path: string, s
   )
 }
 
+/** The outermost part that a path leads through. */
+const outermostAt = ({ root }: Outline, path: string): Part | undefined =>
+  root.inside.find((part) => isWithin(withoutIndexes(part.path), path))
+
 // All of a block around the path counts, since an earlier round or attempt has been through the whole of it.
-const wayTo = ({ parts, stored }: Outline, path: string): string | undefined => {
-  let top = [...parts.values()].find((part) => withoutIndexes(part.path) === path)
+const wayTo = (outline: Outline, path: string): string | undefined => {
+  const { stored } = outline
+  const top = outermostAt(outline, path)
   if (top === undefined) return undefined
-  while (top.parent!.parent !== undefined) top = top.parent!
   const block = withoutIndexes(top.path)
   const isInBlock = ([each]: readonly [string, string]): boolean => isWithin(block, each)
   const end = block === path ? stored.findIndex(isInBlock) : stored.findLastIndex(isInBlock) + 1
@@ -78,14 +83,23 @@ const wasMade = ({ journal, row }: StoredRun, call: Call): boolean => {
   return [idOf(name), childRowOf(name).id].some((id) => isOfMadeCall(journal.live.get(id)))
 }
 
-const inputIn = Effect.fnUntraced(function* ({ definition, path }: InputQuery, stored: StoredRun) {
+const lostHistory = (run: string): Input => ({
+  _tag: "Unknown",
+  run,
+  why: "its history before a checkpoint has been trimmed, or no longer replays"
+})
+
+/** What one stretch of a run says. One that is not the last must lead to its `checkpoint`. */
+const inputIn = Effect.fnUntraced(function* ({ definition, path }: InputQuery, stored: StoredRun, checkpoint?: Row) {
   const { journal, row } = stored
   const run = row.id
   let first: Call | undefined
+  let isThrough = checkpoint === undefined
   const watching: Seam = {
     call: (call, task) =>
       Effect.suspend(() => {
         if (first === undefined && isWithin(path, pathOf(call.place)) && wasMade(stored, call)) first = call
+        isThrough ||= call.place.kind === "checkpoint" && idOf(nameOfCall(call)) === checkpoint!.id
         return first === undefined ? task : atEndOfJournal
       })
   }
@@ -95,30 +109,57 @@ const inputIn = Effect.fnUntraced(function* ({ definition, path }: InputQuery, s
   if (hold?.reason === "Unreadable" || hold?.reason === "Definition") {
     return { _tag: "Unknown", run, why: hold.message } satisfies Input
   }
+  if (!isThrough) return lostHistory(run)
   const hasRow = [...journal.live.values()].some((each) => isWithin(path, pathIn(each.name.key)) && isOfMadeCall(each))
   if (hasRow) return { _tag: "Unknown", run, why: "its replay no longer comes to that step" } satisfies Input
   return { _tag: "NotReached", run } satisfies Input
 })
 
+// What lies after a checkpoint cannot have been called on the way to it.
+const liesAfter = (outline: Outline, path: string, { name }: Row): boolean =>
+  outermostAt(outline, path)!.rank > (outermostAt(outline, pathIn(name.key))?.rank ?? Infinity)
+
 /** One answer for each run. A run of another version is read too, if all that leads to the step is as it was. */
 export const inputsOf = (parts: ClientParts, query: InputQuery): Stream.Stream<Input, StoreError> => {
   const { reader } = parts
   const way = wayTo(query.definition.outline, query.path)
-  const hasSameWay = new Map<string, boolean>()
+  const sameWays = new Map<string, boolean>()
+  const hasSameWay = Effect.fnUntraced(function* (digest: string) {
+    if (!sameWays.has(digest)) sameWays.set(digest, wayTo(yield* reader.outlineOf(digest), query.path) === way)
+    return sameWays.get(digest)!
+  })
+  const otherWay = (run: string, version: number): Input => ({
+    _tag: "Unknown",
+    run,
+    why: `it has run under a definition of version ${version} that has another way to that step, or none`
+  })
+
+  // An upgrade has replayed only what came after the run's checkpoint, so the definitions before it must have the way too.
+  const beforeLastOrigin = Effect.fnUntraced(function* (last: StoredRun) {
+    const { journal, outline, row } = last
+    for (let stretch = yield* stretchFrom(parts, last, undefined); stretch !== undefined;) {
+      const { checkpoint, next, run } = stretch
+      if (checkpoint === undefined) return lostHistory(row.id)
+      if (!liesAfter(outline, query.path, checkpoint)) {
+        for (const { from } of journal.upgrades.filter(({ after }) => after >= checkpoint.n)) {
+          if (!(yield* hasSameWay(from.definition))) return otherWay(row.id, from.version)
+        }
+        const input = yield* inputIn(query, run, checkpoint)
+        if (input._tag !== "NotReached") return input
+      }
+      stretch = yield* stretchFrom(parts, last, next)
+    }
+    return undefined
+  })
 
   const visit = Effect.fnUntraced(function* (row: RunRow) {
-    const run = row.id
-    if (!hasSameWay.has(row.definition)) {
-      hasSameWay.set(row.definition, wayTo(yield* reader.outlineOf(row.definition), query.path) === way)
-    }
-    if (!hasSameWay.get(row.definition)) {
-      const why = `it is under a definition of version ${row.version} that has another way to that step, or none`
-      return { _tag: "Unknown", run, why } satisfies Input
-    }
-    const stored = yield* reader.load(row, "request")
+    if (!(yield* hasSameWay(row.definition))) return otherWay(row.id, row.version)
+    const last = yield* reader.load(row, "request")
+    const { checkpoint, origin, request } = last.journal
     // It was pruned a moment ago.
-    if (stored.journal.request === undefined) return { _tag: "NotReached", run } satisfies Input
-    return yield* inputIn(query, stored)
+    if (request === undefined) return { _tag: "NotReached", run: row.id } satisfies Input
+    const mayBeEarlier = origin !== undefined && !liesAfter(last.outline, query.path, checkpoint!)
+    return (mayBeEarlier ? yield* beforeLastOrigin(last) : undefined) ?? (yield* inputIn(query, last))
   })
 
   const orUnknown = (row: RunRow): Stored<Input> =>

@@ -20,6 +20,8 @@ export interface JournalQueries {
   readonly history: (run: number, hasRequest: boolean) => Query<ReadonlyArray<JournalRow>>
   /** The row of a run's last origin, or of the last before the row with this number. */
   readonly lastOrigin: (run: number, before?: number) => Query<JournalRow | undefined>
+  /** The row of a run's first origin after the row with this number. */
+  readonly nextOrigin: (run: number, after: number) => Query<JournalRow | undefined>
   /** The rows of a run's two ends, those with the numbers `kept`, and those from `first` on and before `before`. */
   readonly rowsFrom: (
     run: number,
@@ -131,6 +133,11 @@ export const journalQueries = (database: Database, keyring?: Keyring): JournalQu
       const last = sql`SELECT n FROM ${table("journal")}
         WHERE run = ${run} AND n < ${before} AND name = ${originRow.id} ORDER BY n DESC LIMIT 1`
       return Effect.map(selectOf(run, sql`n = (${last})`), ([row]) => row)
+    },
+    nextOrigin: (run, after) => {
+      const next = sql`SELECT n FROM ${table("journal")}
+        WHERE run = ${run} AND n > ${after} AND name = ${originRow.id} ORDER BY n LIMIT 1`
+      return Effect.map(selectOf(run, sql`n = (${next})`), ([row]) => row)
     },
     // With one condition for all three, a planner may go through the whole journal.
     rowsFrom: Effect.fnUntraced(function* (run, kept, first, before = highest) {
