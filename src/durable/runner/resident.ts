@@ -151,7 +151,9 @@ export class Resident {
     const both = Effect.flatMap(
       outline.hasCheckpoint ? store.lastOrigin(seq) : Effect.undefined,
       (origin): Effect.Effect<Texts, unknown> =>
-        origin ? readFrom(store, seq, origin, eventsAfter) : Effect.all([store.journal(run.row), eventsAfter(0)])
+        origin
+          ? readFrom(store, seq, origin, eventsAfter)
+          : Effect.all([store.journal(run.row), eventsAfter(0)], { concurrency: 2 })
     )
     // A read that came late may hold a later owner's entries. A call begun from those is one that the later owner is
     // sure nobody began, and would never undo.
