@@ -37,6 +37,7 @@ import { makeSchedule } from "./schedule.ts"
 import type { Schedule, Timing } from "./scheduleTypes.ts"
 import { definitionFor, definitionsFor } from "./registry.ts"
 import { type Rehearsal, rehearsalOf } from "./rehearsal/deploy.ts"
+import { type Upgraded, upgradedOf } from "./upgrade/upgrade.ts"
 import { decodeInputs, inputQuery } from "./rehearsal/inputs.ts"
 import type { Run } from "./client/runView.ts"
 import { type Durable, Service } from "./service.ts"
@@ -56,6 +57,7 @@ export {
   StoreError
 } from "./errors.ts"
 export type { Rehearsal } from "./rehearsal/deploy.ts"
+export type { Stayed, Upgraded } from "./upgrade/upgrade.ts"
 export type { Preview } from "./repair/forecast.ts"
 export type { Action } from "./repair/refusals.ts"
 export type { DroppedTicks, Schedule } from "./scheduleTypes.ts"
@@ -229,6 +231,53 @@ export const rehearse = (
 ): Effect.Effect<Rehearsal, DefinitionRefused | StoreError, Durable> => {
   const definitions = definitionsFor("Durable.rehearse", workflows, [])
   return Service.use((client) => rehearsalOf(client.rehearse(definitions)))
+}
+
+/** The options of `upgrade`. They choose runs as those of `list` do, but with no default `limit`. */
+export interface UpgradeOptions extends Omit<ListOptions, "workflow" | "version" | "from" | "to" | "after"> {
+  /** The version to move runs from. By default, any that is not higher than the new one. */
+  readonly from?: number | undefined
+  /** Only tells what would happen, and writes nothing. */
+  readonly dryRun?: boolean | undefined
+  /** Only the runs that were started at this time or later. */
+  readonly startedFrom?: ListOptions["from"]
+  /** Only the runs that were started at this time or earlier. */
+  readonly startedTo?: ListOptions["to"]
+}
+
+const upgradeNames = [
+  "from",
+  "dryRun",
+  "startedFrom",
+  "startedTo",
+  "status",
+  "settled",
+  "key",
+  "tags",
+  "onHold",
+  "rollbackFailed",
+  "parent",
+  "limit"
+]
+
+/**
+ * Moves the unsettled and the failed runs of a workflow to this definition. A run moves if the definition replays all
+ * that it has done since its last checkpoint, and still has the undo of each step that stands. Any other stays, and says why.
+ *
+ * Each move is atomic, and works while runners are up: a busy run first finishes its step. It is safe to repeat.
+ */
+export const upgrade = (
+  workflow: Runnable<never, unknown, unknown, unknown>,
+  options: UpgradeOptions = {}
+): Effect.Effect<Upgraded, DefinitionRefused | StoreError, Durable> => {
+  const what = "Durable.upgrade"
+  knownOptions(what, options, upgradeNames)
+  const { dryRun = false, from, startedFrom, startedTo, ...filter } = options
+  if (typeof dryRun !== "boolean") throw new RangeError(`${what}: dryRun must be true or false`)
+  const version = from === undefined ? undefined : wholeNumber(`${what}: from`, from, 0)
+  const selection = selectionOf(what, { ...filter, version, from: startedFrom, to: startedTo }, Infinity)
+  const definition = definitionFor(what, workflow)
+  return Service.use((client) => upgradedOf(client.upgrade({ definition, selection, isDryRun: dryRun })))
 }
 
 /** The options of `history`. */

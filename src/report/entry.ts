@@ -127,6 +127,10 @@ export interface Data {
   readonly entries: ReadonlyArray<Entry>
   /** Only in the history of a durable run that has been repaired. Oldest first. */
   readonly repairs?: ReadonlyArray<Repair> | undefined
+  /** Only in the history of a durable run that has moved between versions. Oldest first. */
+  readonly upgrades?: ReadonlyArray<{ readonly at: number; readonly from: number; readonly to: number }> | undefined
+  /** Only in a history that begins at a checkpoint, and has a page before it. Give it to `history` as `before`. */
+  readonly earlier?: number | undefined
   /** Only in a history with `values`. */
   readonly request?: Schema.Json | undefined
   readonly result?: Schema.Json | undefined
@@ -174,6 +178,10 @@ export const dataSchema = (): Schema.Codec<Data, unknown> =>
       Schema.Array(Schema.Struct({ gate: Schema.String, reason: Schema.optionalKey(Schema.String) }))
     ),
     entries: entriesSchema(),
+    upgrades: Schema.optionalKey(
+      Schema.Array(Schema.Struct({ at: Schema.Finite, from: Schema.Natural, to: Schema.Natural }))
+    ),
+    earlier: Schema.optionalKey(Schema.Natural),
     request: Schema.optionalKey(Schema.Json),
     result: Schema.optionalKey(Schema.Json),
     repairs: Schema.optionalKey(

@@ -21,7 +21,7 @@ export interface RecordedRun {
   readonly parts?: OutlinedParts | undefined
   readonly rejectedBy?: string | undefined
   readonly reasons?: ReadonlyArray<Reason> | undefined
-  readonly details?: Pick<Data, "request" | "result" | "repairs">
+  readonly details?: Pick<Data, "request" | "result" | "repairs" | "upgrades" | "earlier">
 }
 
 const entryOf = (at: Branch, depth: number, origin: number): Entry => {

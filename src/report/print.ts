@@ -116,5 +116,10 @@ export const print = (report: Data): string => {
     headingOf(repair),
     ...tree(repair.entries, durationMillis)
   ])
-  return [heading.join(", "), ...lines, ...(error === undefined ? [] : [summary(error)]), ...repairs].join("\n")
+  const earlier = report.earlier === undefined ? [] : [`… the page before this one has before: ${report.earlier}`]
+  const upgrades = (report.upgrades ?? []).map(
+    ({ at, from, to }) => `\nupgrade at ${new Date(at).toISOString()}, from version ${from} to ${to}`
+  )
+  const failure = error === undefined ? [] : [summary(error)]
+  return [heading.join(", "), ...earlier, ...lines, ...failure, ...repairs, ...upgrades].join("\n")
 }

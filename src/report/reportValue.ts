@@ -26,6 +26,8 @@ export class ReportValue implements Report {
   declare readonly request?: Data["request"]
   declare readonly result?: Data["result"]
   declare readonly repairs?: Data["repairs"]
+  declare readonly upgrades?: Data["upgrades"]
+  declare readonly earlier?: Data["earlier"]
   readonly #correlationId: string | undefined
   #runId: string | (() => string)
   #entries: ReadonlyArray<Entry> | (() => ReadonlyArray<Entry>)
@@ -46,6 +48,8 @@ export class ReportValue implements Report {
     if (head.request !== undefined) this.request = head.request
     if (head.result !== undefined) this.result = head.result
     if (head.repairs !== undefined) this.repairs = head.repairs
+    if (head.upgrades !== undefined) this.upgrades = head.upgrades
+    if (head.earlier !== undefined) this.earlier = head.earlier
     this.#correlationId = head.correlationId
     this.#runId = runId
     this.#entries = entries
@@ -103,6 +107,8 @@ export const dataOf = (report: Report): Data => {
     entries: entries.map(withSafeError),
     request: report.request,
     result: report.result,
+    upgrades: report.upgrades,
+    earlier: report.earlier,
     repairs: report.repairs?.map((repair) => withSafeError({ ...repair, entries: repair.entries.map(withSafeError) }))
   })
 }

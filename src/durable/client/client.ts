@@ -21,6 +21,7 @@ import { makeWatch, type Watch } from "./watch.ts"
 import { type DefinitionRefused, RunNotFound, type StoreError } from "../errors.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
+import { type Judged, upgradeAll, type Upgrading } from "../upgrade/upgrade.ts"
 import { rehearseAll, type Tried } from "../rehearsal/deploy.ts"
 import { type Input, type InputQuery, inputsOf } from "../rehearsal/inputs.ts"
 import type { Outcome } from "../replay/outcomes.ts"
@@ -45,6 +46,7 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly list: (selection: Selection) => Stored<Array<Run>>
   readonly history: (run: Target, hasValues: boolean) => Stored<Report, RunNotFound>
   readonly inputs: (query: InputQuery) => Stream.Stream<Input, StoreError>
+  readonly upgrade: (upgrading: Upgrading) => Stream.Stream<Judged, DefinitionRefused | StoreError>
   readonly rehearse: (definitions: ReadonlyArray<Definition>) => Stream.Stream<Tried, DefinitionRefused | StoreError>
   readonly usage: Stored<ReadonlyArray<Usage>>
   readonly watch: Watch
@@ -128,6 +130,7 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     list,
     history,
     inputs: (query) => inputsOf(parts, query),
+    upgrade: (upgrading) => upgradeAll(parts, upgrading),
     rehearse: (definitions) => rehearseAll(parts, definitions),
     usage: guard(store.usage),
     progress: makeProgress(parts),

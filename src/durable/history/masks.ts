@@ -184,3 +184,17 @@ export const masksText = ({ schemas }: Definition, storedText: string | null): s
   for (const [id, { ast }] of schemas) masks.set(id, stricter(masks.get(id) ?? "plain", maskOf(ast)))
   return JSON.stringify(Object.fromEntries(masks))
 }
+
+/** The text of a definition's masks, made as strict as those of one whose runs move to it. */
+export const withFormerMasks = (
+  text: string | null,
+  formerText: string | null,
+  rename: (id: string) => string
+): string => {
+  const masks = new Map(Object.entries(JSON.parse(text ?? "{}") as Masks))
+  for (const [former, mask] of Object.entries(JSON.parse(formerText ?? "{}") as Masks)) {
+    const id = rename(former)
+    masks.set(id, stricter(masks.get(id) ?? "plain", mask))
+  }
+  return JSON.stringify(Object.fromEntries(masks))
+}

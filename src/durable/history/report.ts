@@ -90,6 +90,7 @@ export const reportOf: (stored: StoredRun, now: number, values?: RunValues) => E
     const calls = callsIn(counting)
     const shown = values && (yield* values.of({ id: row.id, outline, journal, state: row.state }, calls))
     const repairs = yield* Effect.forEach(setAside, (rows, position) => repairAt(stored, position, rows, values))
+    const upgrades = journal.upgrades.map(({ at, from, version }) => ({ at, from: from.version, to: version }))
     const ending = row.ended_at === null ? undefined : journal.outcome
     const outcome = ending ? (JSON.parse(ending) as Outcome) : undefined
     const run = {
@@ -104,7 +105,8 @@ export const reportOf: (stored: StoredRun, now: number, values?: RunValues) => E
       details: {
         request: values?.request,
         result: outcome && values?.result(outcome),
-        repairs: repairs.length === 0 ? undefined : repairs
+        repairs: repairs.length === 0 ? undefined : repairs,
+        upgrades: upgrades.length === 0 ? undefined : upgrades
       }
     }
     return fromCalls(run, recorded(row.workflow, heldIn(journal.isStopping ? [] : counting), calls, shown))

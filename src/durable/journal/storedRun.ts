@@ -57,9 +57,9 @@ export class StoredRun implements Recorded {
     return new RunJournal(this.stored, events, this.journal.origin)
   }
 
-  /** The run as it would be after one more event, read by this outline. */
-  after(event: Event, outline: Outline = this.outline): StoredRun {
-    return new StoredRun(this.row, outline, this.stored, [...this.events, encodeEvent(event)], this.journal.origin)
+  /** The run as it would be after one more event, with this outline and this row. */
+  after(event: Event, outline: Outline, row: RunRow = this.row): StoredRun {
+    return new StoredRun(row, outline, this.stored, [...this.events, encodeEvent(event)], this.journal.origin)
   }
 
   /** The journal as it was just before the repair at this position. */

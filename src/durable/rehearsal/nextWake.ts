@@ -5,7 +5,7 @@ import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import type { Task } from "../../base/task.ts"
 import { summary } from "../../report/print.ts"
-import { type Call, pathIn, pathOf, type Place, type Seam } from "../../workflow/front.ts"
+import { type Call, combineSeams, pathIn, pathOf, type Place, type Seam } from "../../workflow/front.ts"
 import { holdOf } from "../journal/hold.ts"
 import { idOf, nameOfCall, type Row } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
@@ -119,21 +119,24 @@ const faultOf = (run: StoredRun, observed: Observed, hold: Session["hold"]): Fau
   return newFailure(run, observed)
 }
 
-/** Rehearses a run, and gives its first fault. The run must have been read with its request. */
-export const faultAtNextWake: (definition: Definition, run: StoredRun) => Effect.Effect<Fault | undefined> =
-  Effect.fnUntraced(function* (definition, run) {
-    const { journal, row } = run
-    const observed: Observed = { reached: new Set() }
-    const { hold } = yield* rehearse(definition, {
-      id: row.id,
-      journal,
-      state: row.state,
-      around: (journaled, session) => observing(observed, journaled, session)
-    })
-    const fault = faultOf(run, observed, hold)
-    if (fault !== undefined || journal.isStopping) return fault
-    const unread = yield* unreadSignal(definition, run)
-    if (unread === undefined) return undefined
-    const message = `its Schemas no longer read a ${JSON.stringify(unread.signal)} signal that it has yet to take: ${lineOf(unread.cause)}`
-    return { reason: "Signal", path: unread.path, message } satisfies Fault
+/** Rehearses a run, and gives its first fault. The run must have been read with its request. `watching` sees each call. */
+export const faultAtNextWake: (
+  definition: Definition,
+  run: StoredRun,
+  watching?: Seam
+) => Effect.Effect<Fault | undefined> = Effect.fnUntraced(function* (definition, run, watching) {
+  const { journal, row } = run
+  const observed: Observed = { reached: new Set() }
+  const { hold } = yield* rehearse(definition, {
+    id: row.id,
+    journal,
+    state: row.state,
+    around: (journaled, session) => observing(observed, combineSeams(watching, journaled)!, session)
   })
+  const fault = faultOf(run, observed, hold)
+  if (fault !== undefined || journal.isStopping) return fault
+  const unread = yield* unreadSignal(definition, run)
+  if (unread === undefined) return undefined
+  const message = `its Schemas no longer read a ${JSON.stringify(unread.signal)} signal that it has yet to take: ${lineOf(unread.cause)}`
+  return { reason: "Signal", path: unread.path, message } satisfies Fault
+})

@@ -4,7 +4,8 @@ import type { Fragment, Statement } from "effect/sql/Statement"
 import { encodeEvent } from "../journal/events.ts"
 import type { Database, Query } from "./database.ts"
 import { endingQuestions, type Message, messageColumns, type NewMessage, preparedCommits } from "./messageQueries.ts"
-import { outcomeRow, type RunRow, Stage } from "./rows.ts"
+import { packRow } from "./packing.ts"
+import { type JournalRow, outcomeRow, type RunRow, Stage } from "./rows.ts"
 
 /** An event to post. */
 export interface Posting {
@@ -46,6 +47,19 @@ export interface Repairing {
   readonly reopens: boolean
 }
 
+/** An upgrade to store. */
+export interface Moving {
+  /** The row that it was judged by. It is refused if the run has an owner, or has changed in any way since. */
+  readonly row: RunRow
+  readonly digest: string
+  readonly version: number
+  readonly entry: string
+  /** Rows to add, for calls that may have begun. */
+  readonly began: ReadonlyArray<JournalRow>
+  readonly now: number
+  readonly wakes: boolean
+}
+
 /** The queries. */
 export interface EventQueries {
   /** Adds an event and makes the run due. A run that is settled, gone or full refuses it. */
@@ -54,6 +68,8 @@ export interface EventQueries {
   readonly tellParents: (ended: ReadonlyArray<ChildEnded>) => Query<ReadonlyArray<number | undefined>>
   /** Takes the run from any owner, lifts its hold and makes it due. It gives whether it did. */
   readonly repair: (repairing: Repairing) => Query<boolean>
+  /** Puts a run under another definition, and lifts a hold that was for its old one. It gives whether it did. */
+  readonly move: (moving: Moving) => Query<boolean>
   /** Marks as undone a child of `run`, and the runs that it or a run under it found by their keys. */
   readonly noteUndo: (run: string, child: string) => Query<unknown>
 }
@@ -184,6 +200,30 @@ export const eventQueries = (database: Database): EventQueries => {
     return Effect.map(commit([change, addEvent(isRun, entry), dropOutcome]), ([changed]) => changed.length > 0)
   }
 
+  const move: EventQueries["move"] = ({ began, digest, entry, now, row, version, wakes }) => {
+    const isLifted = sql`coalesce(hold_reason, '') IN ('Definition', 'Unreadable')`
+    const lifted = ["hold_reason", "hold", "held_by"].map(
+      (it) => sql`${sql(it)} = CASE WHEN ${isLifted} THEN NULL ELSE ${sql(it)} END,`
+    )
+    // A run that waits for its turn or its time goes on waiting.
+    const hasTurn = sql`(stage IS NULL OR stage = ${Stage.admitted} OR ended_at IS NOT NULL)`
+    const isDue = sql`done = 0 AND (${isLifted} OR (hold_reason IS NULL AND ${hasTurn} AND ${wakes ? 1 : 0} = 1))`
+    const dueAt = Math.max(row.begins_at ?? now, now)
+    const runsNow = sql`${isDue} AND ${hasTurn} AND ended_at IS NULL AND ${dueAt === now ? 1 : 0} = 1`
+    const change = sql`UPDATE ${runs} SET ${sql.join(" ", false)(lifted)}
+        state = CASE WHEN ${runsNow} THEN 'running' ELSE state END,
+        due_at = CASE WHEN ${isDue} AND (due_at IS NULL OR due_at > ${dueAt}) THEN ${dueAt} ELSE due_at END,
+        definition = ${digest}, version = ${version}, epoch = epoch + 1, events = events + 1
+      WHERE id = ${row.id} AND epoch = ${row.epoch} AND events = ${row.events} AND done = ${row.done} AND owner IS NULL
+      RETURNING seq`
+    const isMoved = sql`id = ${row.id} AND epoch = ${row.epoch + 1} AND definition = ${digest}`
+    const rows = began.map(packRow).map(
+      ({ n, name }) => sql`INSERT INTO ${table("journal")} (run, n, name, began_at)
+        SELECT seq, ${n}, ${name}, ${now} FROM ${runs} WHERE ${isMoved} ON CONFLICT DO NOTHING`
+    )
+    return Effect.map(commit([change, addEvent(isMoved, entry), ...rows]), ([changed]) => changed!.length > 0)
+  }
+
   // A run under the child needs no mark, as the child's tells of the undo. A checkpoint may leave the undo's row behind.
   const noteUndo: EventQueries["noteUndo"] = (run, child) => {
     const joins = table("joins")
@@ -197,6 +237,7 @@ export const eventQueries = (database: Database): EventQueries => {
   }
 
   return {
+    move,
     noteUndo,
     post,
     tellParents,
