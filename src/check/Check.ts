@@ -8,11 +8,14 @@ import { knownOptions } from "../base/settings.ts"
 import { ownError } from "../base/tags.ts"
 import { printable } from "../data/printable.ts"
 import { classify, type PartKind, type Variant } from "../report/kinds.ts"
-import { pathOf, type Place, type Plan, planFor, type Runnable, slotsOf } from "../workflow/front.ts"
-import { declaredAt, type Finding, followKeys, providedBy } from "./keyFlow.ts"
+import { pathOf, type Place, type Plan, planFor, type Runnable, type Slot, slotsOf } from "../workflow/front.ts"
+import type { Finding } from "./finding.ts"
+import { declaredAt, followKeys, providedBy } from "./keyFlow.ts"
+import { findNoSchema } from "./noSchema.ts"
+import { findUndoInLoops } from "./undoInLoop.ts"
 import { findUnheard } from "./unheard.ts"
 
-export type { Finding } from "./keyFlow.ts"
+export type { Finding } from "./finding.ts"
 
 /** One part of a workflow, as a rule sees it. */
 export interface Part {
@@ -20,7 +23,7 @@ export interface Part {
   readonly path: string
   readonly name: string
   readonly kind: PartKind
-  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`, a `reply` or a `progress`. */
+  /** Marks a `when` that is a `match` or an `exitIf`, and a `step` that is an `afterSuccess`, a `reply`, a `progress` or a checkpoint. */
   readonly variant?: Variant
   readonly requires: ReadonlyArray<string>
   readonly provides: ReadonlyArray<string>
@@ -53,9 +56,9 @@ export class CheckFailed extends ownError(Data.TaggedError("CheckFailed"))<{ rea
   }
 }
 
-const partsOf = (root: Plan): Array<Part> => {
+const partsOf = (root: Plan, slots: ReadonlyArray<Slot>): Array<Part> => {
   const planAt = (place: Place | undefined): Plan => (place?.node?._tag === "Nested" ? place.node.plan : root)
-  return slotsOf(root).map((slot) => {
+  return slots.map((slot) => {
     const { kind, name, node, parent } = slot.place
     const declared = declaredAt(slot, planAt(parent))
     return {
@@ -80,11 +83,18 @@ export const run = (runnable: Runnable<never, unknown, unknown, unknown>, option
   const { provided = [], rules = [] } = options
   assertKeys("A check's provided", provided)
   const plan = planFor("A check", runnable)
-  const parts = partsOf(plan)
+  const slots = slotsOf(plan)
+  const parts = partsOf(plan, slots)
   for (const { options, path } of parts) {
     for (const name of ["requires", "provides"]) assertKeys(`${JSON.stringify(path)}: ${name}`, options[name] ?? [])
   }
-  const findings = [...followKeys(plan, provided), ...findUnheard(plan), ...rules.flatMap((rule) => [...rule(parts)])]
+  const findings = [
+    ...followKeys(plan, provided),
+    ...findUnheard(plan, slots),
+    ...findUndoInLoops(slots),
+    ...findNoSchema(plan, slots),
+    ...rules.flatMap((rule) => [...rule(parts)])
+  ]
   return {
     errors: findings.filter(({ severity }) => severity !== "warning"),
     warnings: findings.filter(({ severity }) => severity === "warning")

@@ -3,17 +3,7 @@ import type * as Schema from "effect/Schema"
 import * as SchemaAST from "effect/SchemaAST"
 import { descend, type Descent } from "../base/recursion.ts"
 import { type Declared, inside, pathOf, type Place, type Plan, rootSlot, type Slot } from "../workflow/front.ts"
-
-/** Something that a rule has to say. */
-export interface Finding {
-  readonly severity: "error" | "warning"
-  /** The built-in rules are `missing`, `sibling`, `conditional`, `duplicate`, `unanswered` and `unheeded`. */
-  readonly rule: string
-  /** The part that it is about, if it is about one. */
-  readonly path?: string | undefined
-  readonly key?: string | undefined
-  readonly message: string
-}
+import { type Finding, quote } from "./finding.ts"
 
 interface Source {
   /** `undefined` for the request and the caller. */
@@ -30,7 +20,6 @@ interface Scope {
   readonly keys: Keys
 }
 
-const quote = (text: string): string => JSON.stringify(text)
 const named = (place: Place | undefined): string => (place?.parent ? quote(pathOf(place)) : "the request")
 
 const find = (scope: Scope | undefined, key: string): Source | undefined => {
@@ -50,6 +39,15 @@ const mergeKeys = (keys: Keys, into: Keys, unless?: string): void => {
   }
 }
 
+/** All the keys that can be seen from a scope. */
+const visibleIn = (scope: Scope | undefined): Keys => {
+  const keys: Keys = new Map()
+  for (; scope; scope = scope.parent) mergeKeys(scope.keys, keys)
+  return keys
+}
+
+const hasCheckpoint = ({ place }: Slot): boolean => place.node?.hasCheckpoint === true
+
 const fieldsOf = (ast: SchemaAST.AST): Array<readonly [name: string, optional: boolean]> => {
   if (ast._tag === "Objects") {
     return ast.propertySignatures.map(({ name, type }) => [String(name), SchemaAST.isOptional(type)])
@@ -64,8 +62,8 @@ const fieldsOf = (ast: SchemaAST.AST): Array<readonly [name: string, optional: b
   return Array.from(names, (name) => [name, members.some((member) => member.get(name) !== false)])
 }
 
-const inputKeys = (input: Schema.Constraint | undefined, by: Place): Keys => {
-  const fields = input ? fieldsOf(input.ast) : []
+const keysOf = (ast: SchemaAST.AST | undefined, by: Place): Keys => {
+  const fields = ast ? fieldsOf(ast) : []
   return new Map(fields.map(([key, optional]) => [key, { by, unless: optional ? "the field is optional" : undefined }]))
 }
 
@@ -105,12 +103,29 @@ const unmet = (place: Place, key: string, providers: ReadonlyArray<Place>): Find
   return { severity: "error", rule: sibling ? "sibling" : "missing", path: pathOf(place), key, message }
 }
 
-/** The findings of the built-in rules, in the order written. */
+const droppedBy = (checkpoint: Place, place: Place, key: string): Finding => {
+  const remedy = "add it to that Schema, or if it is a resource, have a later step provide it"
+  const message = `${named(place)} requires ${quote(key)}, which the checkpoint ${named(checkpoint)} drops: ${remedy}`
+  return { severity: "error", rule: "missing", path: pathOf(place), key, message }
+}
+
+/** Why the keys of a part may be absent, whatever is inside it. */
+const whyPassedOver = (place: Place): string | undefined => {
+  const { node } = place
+  if (node && "handling" in node && node.handling?.continueOnFailure) return `the run goes on if ${named(place)} fails`
+  return node?.since === undefined ? undefined : `a run that is upgraded to version ${node.since} may be past it`
+}
+
+/** The findings of the rules about keys, in the order written. */
 export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Finding> => {
   // Why a key is missing can only be told once every provider is known.
   const findings: Array<() => Finding> = []
   const providers = new Map<string, Array<Place>>()
+  const drops = new Map<string, Place>()
+  // The steps before a loop's checkpoint are followed twice, the second time only for keys that are missing.
+  let isLaterRound = false
   const warn = (rule: string, place: Place, key: string, what: string): void => {
+    if (isLaterRound) return
     findings.push(() => ({ severity: "warning", rule, path: pathOf(place), key, message: `${named(place)} ${what}` }))
   }
   const warnOfDuplicate = (place: Place, key: string, first: Source): void =>
@@ -118,8 +133,10 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
 
   const require = (place: Place, key: string, scope: Scope): void => {
     const source = find(scope, key)
-    if (source === undefined) findings.push(() => unmet(place, key, providers.get(key) ?? []))
-    else if (source.unless) {
+    const checkpoint = drops.get(key)
+    if (source === undefined && checkpoint) findings.push(() => droppedBy(checkpoint, place, key))
+    else if (source === undefined && !isLaterRound) findings.push(() => unmet(place, key, providers.get(key) ?? []))
+    else if (source?.unless) {
       warn(
         "conditional",
         place,
@@ -136,35 +153,52 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
   }
 
   // Gives the keys that the steps provide. The steps can also read `fields`, which are not passed on.
+  // Whatever holds a checkpoint gives all the keys that there are after it.
   function* sequence(slots: ReadonlyArray<Slot>, outer: Scope, fields?: Keys, plan?: Plan): Descent<Keys> {
-    const scope: Scope = { parent: fields ? { parent: outer, keys: fields } : outer, keys: new Map() }
+    let scope: Scope = { parent: fields ? { parent: outer, keys: fields } : outer, keys: new Map() }
     for (const slot of slots) {
       const keys = yield part(slot, scope, declaredAt(slot, plan))
       // What `init` makes takes the request's place.
       if (slot.place.kind === "init" && keys.size > 0) fields?.clear()
-      mergeKeys(keys, scope.keys)
+      if (hasCheckpoint(slot)) scope = { parent: undefined, keys }
+      else mergeKeys(keys, scope.keys)
     }
     return scope.keys
+  }
+
+  // Where one way through a choice has a checkpoint, the other ways too must give all the keys that there are.
+  function* way(choice: Slot, slots: ReadonlyArray<Slot>, scope: Scope): Descent<Keys> {
+    const keys = yield sequence(slots, scope)
+    return hasCheckpoint(choice) && !slots.some(hasCheckpoint) ? visibleIn({ parent: scope, keys }) : keys
+  }
+
+  const checkpoint = (place: Place, { ast }: Schema.Constraint, scope: Scope): Keys => {
+    const keys = keysOf(ast, place)
+    const before = visibleIn(scope)
+    if (ast._tag === "Objects" && ast.indexSignatures.length > 0) mergeKeys(before, keys)
+    for (const key of before.keys()) if (!keys.has(key)) drops.set(key, place)
+    return keys
   }
 
   function* contents(slot: Slot, scope: Scope, declared: Declared): Descent<Keys> {
     const { place, plan } = slot
     const { node } = place
+    if (node?._tag === "Checkpoint") return checkpoint(place, node.state, scope)
     const slots = inside(slot)
     const keys: Keys = new Map()
     if (plan) {
-      const made = yield sequence(slots, scope, inputKeys(plan.contract.input, place), plan)
+      const made = yield sequence(slots, scope, keysOf(plan.contract.input?.ast, place), plan)
       const early = plan.exits ? `${named(place)} may exit early` : undefined
       const lossy = plan.returning ? `${named(place)} hands on only what its returning gives` : early
       mergeKeys(made, keys, plan.admission ? `${named(place)} may reject the item` : lossy)
     } else if (node?._tag === "When") {
       const otherwise = node.otherwise ? inside(slots.pop()!) : []
-      const [yes, no] = [yield sequence(slots, scope), yield sequence(otherwise, scope)]
+      const [yes, no] = [yield way(slot, slots, scope), yield way(slot, otherwise, scope)]
       for (const [key, source] of yes) if (no.has(key)) keys.set(key, source.unless ? source : no.get(key)!)
       for (const side of [yes, no]) mergeKeys(side, keys, `it depends on the condition ${named(place)}`)
     } else if (node?._tag === "Match") {
       const arms: Array<Keys> = []
-      for (const arm of slots) arms.push(yield part(arm, scope, {}))
+      for (const arm of slots) arms.push(yield way(slot, [arm], scope))
       for (const [key, source] of arms[0]!) {
         if (arms.every((arm) => arm.has(key) && !arm.get(key)!.unless)) keys.set(key, source)
       }
@@ -188,6 +222,11 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
       const fields: Keys = new Map()
       for (const key of providedBy(place, declared)) provide(place, key, fields)
       for (const [key, source] of yield sequence(slots, scope, fields)) if (!fields.has(key)) keys.set(key, source)
+    } else if (node?._tag === "Loop" && node.hasCheckpoint && node.max > 1) {
+      mergeKeys(yield sequence(slots, scope), keys)
+      isLaterRound = true
+      yield sequence(slots.slice(0, slots.findIndex(hasCheckpoint)), { parent: undefined, keys })
+      isLaterRound = false
     } else {
       const made = yield sequence(slots, scope)
       const recovers = node?._tag === "Group" && (node.handling?.recover ?? node.handling?.fallback)
@@ -205,14 +244,15 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
     for (const key of place.kind === "local" ? [] : providedBy(place, declared)) {
       // To require a key and provide it is to update it, and a block may repeat what its steps declare.
       const first = requires.includes(key) || keys.has(key) || place.kind === "init" ? undefined : find(scope, key)
-      // So is a second `waitForAny` of one name, as after a reminder.
+      // So is a second `waitForAny` of one name, as after a reminder, and a write to the state of a checkpoint.
       const waitsAgain = [place, first?.by].every((at) => at?.node?._tag === "Wait" && at.node.anyOf)
-      if (first && !waitsAgain) warnOfDuplicate(place, key, first)
+      if (first && !waitsAgain && first.by?.kind !== "checkpoint") warnOfDuplicate(place, key, first)
       provide(place, key, keys)
     }
-    if (!(place.node && "handling" in place.node && place.node.handling?.continueOnFailure)) return keys
+    const unless = whyPassedOver(place)
+    if (unless === undefined) return keys
     const conditional: Keys = new Map()
-    mergeKeys(keys, conditional, `the run goes on if ${named(place)} fails`)
+    mergeKeys(keys, conditional, unless)
     return conditional
   }
 

@@ -1,15 +1,6 @@
 /** Warns of what is said and never heard: a question that no step answers, and a rejection that nothing looks at. */
-import { ownerOf, pathOf, type Place, type Plan, signalsOf, type Slot, slotsOf } from "../workflow/front.ts"
-import type { Finding } from "./keyFlow.ts"
-
-const quote = (text: string): string => JSON.stringify(text)
-
-const warning = (rule: string, place: Place, what: string): Finding => ({
-  severity: "warning",
-  rule,
-  path: pathOf(place),
-  message: `${quote(pathOf(place))} ${what}`
-})
+import { ownerOf, type Place, type Plan, signalsOf, type Slot } from "../workflow/front.ts"
+import { type Finding, quote, warning } from "./finding.ts"
 
 const unanswered = (slots: ReadonlyArray<Slot>): Array<Finding> => {
   const settled = new Set(slots.map(({ place: { node } }) => (node?._tag === "Tell" ? node.signal?.name : undefined)))
@@ -51,7 +42,7 @@ const unheeded = (root: Plan, slots: ReadonlyArray<Slot>): Array<Finding> => {
 }
 
 /** The findings of the rules `unanswered` and `unheeded`. */
-export const findUnheard = (plan: Plan): Array<Finding> => {
-  const slots = slotsOf(plan)
-  return [...unanswered(slots), ...unheeded(plan, slots)]
-}
+export const findUnheard = (plan: Plan, slots: ReadonlyArray<Slot>): Array<Finding> => [
+  ...unanswered(slots),
+  ...unheeded(plan, slots)
+]

@@ -47,7 +47,8 @@ const shapes: Partial<Record<Place["kind"], Shape>> = {
   gate: "test",
   when: "choice",
   match: "choice",
-  exit: "choice"
+  exit: "choice",
+  checkpoint: "state"
 }
 
 const kindNote = ({ kind, node }: Place): string => {
@@ -60,11 +61,16 @@ const kindNote = ({ kind, node }: Place): string => {
 }
 
 const notesOf = (slot: Slot): string => {
-  const { node } = slot.place
+  const { name, node } = slot.place
   const table = tableAt(slot)
-  const options = node && "options" in node ? shownOptions.filter((name) => node.options[name]) : []
+  const options = node && "options" in node ? shownOptions.filter((option) => node.options[option]) : []
   const note = table ? `table ${table.name}` : kindNote(slot.place)
-  const notes = [!plainKinds.includes(note) && note, options.length > 0 && `with ${options.join(", ")}`].filter(Boolean)
+  const isImplied = plainKinds.includes(note) || (note === "checkpoint" && name === "")
+  const notes = [
+    !isImplied && note,
+    node?.since !== undefined && `since version ${node.since}`,
+    options.length > 0 && `with ${options.join(", ")}`
+  ].filter(Boolean)
   return notes.length > 0 ? `(${notes.join(" ")})` : ""
 }
 
@@ -130,7 +136,7 @@ const draw = (root: Slot, chart: Chart, statuses: ReadonlyMap<string, Ending>): 
     if (node?._tag === "Loop") {
       const start = chart.node("dot", [], from)
       const test = chart.node("choice", ["until"], yield sequence(slots, [{ id: start }]))
-      chart.link([{ id: test, label: `no, at most ${node.max} rounds` }], start)
+      chart.link([{ id: test, label: node.max === Infinity ? "no" : `no, at most ${node.max} rounds` }], start)
       return [{ id: test, label: "yes" }]
     }
     if (node?._tag === "Detach") {

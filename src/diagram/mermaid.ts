@@ -14,6 +14,7 @@ const brackets = {
   test: ["{{", "}}"],
   choice: ["{", "}"],
   terminal: ["([", "])"],
+  state: ["[(", ")]"],
   dot: ["((", "))"]
 } as const
 

@@ -33,7 +33,15 @@ import {
 } from "../workflow/front.ts"
 import * as Signal from "../workflow/Signal.ts"
 import { reachingChildren, sendAll } from "./children.ts"
-import { type InjectedFault, type Injection, injecting, type Reached, type Setup, type Trial } from "./injection.ts"
+import {
+  type InjectedFault,
+  type Injection,
+  injecting,
+  mostRounds,
+  type Reached,
+  type Setup,
+  type Trial
+} from "./injection.ts"
 import { assertAwaited, type Sending, setupOf } from "./setup.ts"
 import { asUserCode, makeSkippingClock } from "./skippingClock.ts"
 
@@ -64,7 +72,10 @@ export class InvariantBroken extends ownError(Data.TaggedError("InvariantBroken"
     const fault = this.lost ? "a lost answer" : faultNames[this.fault]
     const after = this.path === undefined ? "a run with no fault" : `${fault} at ${JSON.stringify(this.path)}`
     const undo = this.undo === undefined ? "" : ` and a failed undo of ${JSON.stringify(this.undo)}`
-    const what = printable(`The invariant of ${JSON.stringify(this.workflow)} broke after ${after}${undo}`)
+    const past = this.checkpoint
+      ? `, past the checkpoint ${JSON.stringify(this.checkpoint.path)}, before which nothing is undone`
+      : ""
+    const what = printable(`The invariant of ${JSON.stringify(this.workflow)} broke after ${after}${undo}${past}`)
     return `${what}: ${summary(Cause.squash(this.cause))}\n${String(this.report)}`
   }
 
@@ -97,7 +108,8 @@ interface Exploring<
   readonly layer: Layer.Layer<Provided, LayerE, LayerR>
   /**
    * Fails, or throws, if the state is wrong. It runs once detached work has ended, with the services of `layer`. `trial`
-   * says what was made to go wrong, which the Exit does not for detached work or an `afterSuccess` step.
+   * says what was made to go wrong, which the Exit does not for detached work or an `afterSuccess` step, and which
+   * checkpoint the run had passed.
    */
   readonly invariant: (
     exit: Exit.Exit<A, E | InjectedFault>,
@@ -137,6 +149,11 @@ const idle = Effect.flatMap(
   Option.match({ onNone: () => Effect.void, onSome: (background) => background.idle })
 )
 
+const endless = (loop: string): RangeError =>
+  new RangeError(
+    `Faults.explore: the loop ${JSON.stringify(loop)} has not ended after ${mostRounds} rounds. Give a request or signals that end it sooner`
+  )
+
 const attempt = Effect.fnUntraced(function* (
   plan: Plan,
   request: unknown,
@@ -159,8 +176,10 @@ const attempt = Effect.fnUntraced(function* (
     })
     const exit = yield* Effect.flatMap(Effect.forkChild(run), Fiber.await)
     yield* idle
-    const scenario: Scenario = { ...trial, exit, report: close(exit) }
-    yield* Effect.catchCause(asUserCode(Effect.suspend(() => invariant(exit, trial))), (cause) =>
+    if (reached.endless !== undefined) return yield* Effect.die(endless(reached.endless))
+    const tried: Trial = { ...trial, ...(reached.checkpoint && { checkpoint: reached.checkpoint }) }
+    const scenario: Scenario = { ...tried, exit, report: close(exit) }
+    yield* Effect.catchCause(asUserCode(Effect.suspend(() => invariant(exit, tried))), (cause) =>
       Effect.fail(new InvariantBroken({ ...scenario, workflow: plan.name, cause }))
     )
     return { scenario, reached }

@@ -22,6 +22,8 @@ export interface Trial {
   readonly lost?: true
   /** The step whose undo fails as well. */
   readonly undo: string | undefined
+  /** The last checkpoint that the run passed, if any, and its state there. What was done before it is meant to stand. */
+  readonly checkpoint?: { readonly path: string; readonly state: unknown }
 }
 
 /** The error, or the defect, that exploration makes a step or an undo end with. */
@@ -33,6 +35,12 @@ export class InjectedFault extends ownError(Data.TaggedError("InjectedFault"))<{
 
 /** A fault outlasts the retries of a step, but for this many only, so that a retry without end still ends. */
 const mostInjections = 100
+
+/** The skipping clock would let a loop with no `max` and no end fill the memory. */
+export const mostRounds = 1000
+
+const isPastLastRound = ({ index = 0, parent }: Place): boolean =>
+  index >= mostRounds && parent?.node?._tag === "Loop" && parent.node.max === Infinity
 
 /** Whether a place holds a function that does a step's work. */
 export const isStep = ({ kind }: Place): boolean => kind === "step" || kind === "afterSuccess"
@@ -79,6 +87,9 @@ export interface Setup {
 export interface Reached {
   readonly steps: Map<string, ReadonlyArray<Injection>>
   readonly undos: Set<string>
+  checkpoint?: NonNullable<Trial["checkpoint"]>
+  /** The path of a loop that was cut off after `mostRounds`. */
+  endless?: string
 }
 
 /** The seam for a trial that runs on the fiber `run`. */
@@ -97,9 +108,21 @@ export const injecting = (
     return isShielded(place) || place.kind === "afterSuccess" ? body : Effect.interruptible(body)
   }
 
+  const noted = <A>({ parent }: Place, path: string, task: Task<A>): Task<A> => {
+    if (isPastLastRound(parent!)) {
+      reached.endless = pathOf(parent!.parent!)
+      return Effect.interrupt
+    }
+    return Effect.map(task, (state) => {
+      reached.checkpoint = { path, state }
+      return state
+    })
+  }
+
   return {
     call: (call, original) => {
       const path = pathOf(call.place)
+      if (call.place.kind === "checkpoint") return noted(call.place, path, original)
       if (call.role === "undo") {
         reached.undos.add(path)
         return path === trial.undo ? Effect.fail(new InjectedFault({ path: `${path}/#undo` })) : original

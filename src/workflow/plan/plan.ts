@@ -192,6 +192,8 @@ export interface WaitNode extends Base {
   readonly _tag: "Wait"
   /** Gives the length of the sleep, or the deadline for the signal. */
   readonly duration: Code
+  /** What `duration` gives, if it was written as a length of time. */
+  readonly fixedMillis?: number | undefined
   /** Whether `duration` gives the moment at which the sleep ends, and not its length. */
   readonly isMoment?: boolean
   readonly signal: AwaitedSignal | undefined

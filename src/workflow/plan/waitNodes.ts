@@ -22,12 +22,16 @@ const durationCode = (what: string, duration: unknown): Code => {
   throw new RangeError(`${what} needs a finite duration, such as "2 hours", not ${String(duration)}`)
 }
 
+const fixedMillisOf = (time: unknown): number | undefined =>
+  typeof time === "function" || Number.isFinite(epochMillis(time)) ? undefined : toMillis(time as Duration.Input)
+
 /** A sleep for a length of time. */
 export const sleepNode = (name: string, time: Duration.Input | Code): WaitNode => ({
   _tag: "Wait",
   name,
   undoable: false,
   duration: durationCode(labelOf("sleep", name), time),
+  fixedMillis: fixedMillisOf(time),
   signal: undefined
 })
 
@@ -47,7 +51,9 @@ export const waitNode = (name: string, signal: AwaitedSignal, options: WaitOptio
   const duration = Number.isFinite(epochMillis(deadline))
     ? () => deadline
     : durationCode(`${label}: deadline`, deadline)
-  return { _tag: "Wait", name, ...lineageOf(label, { ...options }), undoable: false, awaits: signal, duration, signal }
+  const lineage = lineageOf(label, { ...options })
+  const fixedMillis = fixedMillisOf(deadline)
+  return { _tag: "Wait", name, ...lineage, undoable: false, awaits: signal, duration, fixedMillis, signal }
 }
 
 /** A wait for the first of several signals. */

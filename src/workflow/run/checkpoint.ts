@@ -1,6 +1,7 @@
 /** A checkpoint: the payload becomes a typed state, and nothing before it can be undone any more. */
 import * as Effect from "effect/Effect"
 import * as Schema from "effect/Schema"
+import type { Declaration } from "effect/SchemaAST"
 import type { Task } from "../../base/task.ts"
 import { describePlace, type Place } from "../plan/place.ts"
 import type { CheckpointNode } from "../plan/plan.ts"
@@ -11,14 +12,29 @@ type Fit = (payload: unknown) => Task
 
 const fits = new WeakMap<object, Fit>()
 
+const isClass = (state: Schema.Constraint): boolean => "fields" in state && state.ast._tag === "Declaration"
+
+const membersOf = (state: Schema.Constraint): ReadonlyArray<Schema.Constraint> =>
+  "members" in state && state.ast._tag === "Union" ? (state.members as ReadonlyArray<Schema.Constraint>) : []
+
+const checkOf = (state: Schema.Constraint): Fit =>
+  Schema.decodeUnknownEffect(Schema.toType(state), { errors: "all" }) as Fit
+
 // A class takes only its own instances, so it is given the payload's fields to make one.
 const makeFit = (state: Schema.Constraint): Fit => {
-  const check = Schema.decodeUnknownEffect(Schema.toType(state), { errors: "all" }) as Fit
-  if (!("fields" in state) || state.ast._tag !== "Declaration") return check
-  const Class = state as unknown as Pick<Schema.Struct<Schema.Struct.Fields>, "fields"> &
-    (new (fields: unknown) => unknown)
-  const fit = makeFit(Schema.Struct(Class.fields))
-  return (payload) => Effect.map(fit(payload), (fields) => new Class(fields))
+  if (isClass(state)) {
+    const Class = state as unknown as new (fields: unknown) => unknown
+    const fit = checkOf(Schema.make<Schema.Top>((state.ast as Declaration).typeParameters[0]!))
+    return (payload) => Effect.map(fit(payload), (fields) => new Class(fields))
+  }
+  const check = checkOf(state)
+  if (!membersOf(state).some(isClass)) return check
+  const members = membersOf(state).map(makeFit)
+  return (payload) =>
+    Effect.matchEffect(Effect.firstSuccessOf(members.map((fit) => fit(payload))), {
+      onSuccess: check,
+      onFailure: () => check(payload)
+    })
 }
 
 /** The state that a payload makes at a checkpoint: the Schema's fields, and no others. */
