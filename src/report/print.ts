@@ -78,6 +78,7 @@ const tree = (entries: ReadonlyArray<Entry>, durationMillis: number): Array<stri
     // A failed block would only repeat the error of what failed inside it.
     const repeats = failsInside(entries, summaries, i)
     const notes = [
+      entry.variant === "checkpoint" && entry.name !== "checkpoint" && "checkpoint",
       entry.verdict,
       entry.reason && printable(entry.reason),
       entry.decision && printable(describeDecision(entry.decision)),

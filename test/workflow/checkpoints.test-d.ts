@@ -46,6 +46,15 @@ start.loop("life", (b) => b.step("count", (p) => ({ paid: p.paid + 1 })), {
 // @ts-expect-error A field of the class is missing.
 Workflow.make<{ id: string }>("Loan").checkpoint("funded", Account)
 
+class Closed extends Schema.TaggedClass<Closed>()("Closed", {}) {
+  get left(): number {
+    return 0
+  }
+}
+Workflow.make<{ _tag: "Closed" }>("Loan").checkpoint("either", Schema.Union([Closed, Loan]))
+// @ts-expect-error It fits no member.
+Workflow.make<{ _tag: "Open" }>("Loan").checkpoint("either", Schema.Union([Closed, Loan]))
+
 // A loop's body gets the state, and must leave one. Only a `max` brings its error.
 const life = start.loop(
   "life",

@@ -383,53 +383,42 @@ export interface Steps<B extends Builds, P, E, R, X = never, Allowed = unknown, 
   ): Next<B, T.Merge<P, { [K in Into]: Array<Selected> }>, E | ErrorOf<Items> | E2, R | S.Needs<Items> | R2, X>
 
   /**
-   * Repeats steps until the test passes, with a checkpoint before every round. So a failure undoes only its own round,
-   * and a durable run costs the same however many rounds it has had.
+   * Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. With a
+   * `checkpoint`, a failure undoes only its own round, and a durable run costs the same however many rounds it has had.
    */
   loop<
-    State extends C.StateSchema,
     P2,
     E2,
     R2,
     Test extends T.Outcome<boolean>,
-    const Max = undefined,
-    X2 extends Allowed = never
+    X2 extends Allowed = never,
+    State extends C.StateSchema | undefined = undefined,
+    Max extends number | undefined = undefined
   >(
-    name: string & NoInfer<C.Fitting<P, State["Type"]> & C.Fitting<P2, State["Type"]>>,
-    body: Body<C.StateOf<P, State>, P2, E2, R2, X2, Allowed, G>,
+    name: string & NoInfer<State extends C.StateSchema ? C.FittingRounds<P, P2, State> : unknown>,
+    body: Body<NoInfer<State> extends C.StateSchema ? C.StateOf<P, NoInfer<State>> : P, P2, E2, R2, X2, Allowed, G>,
     options: S.Renamed & {
-      /** The state that each round begins with. The payload must fit it before the loop, and after each round. */
-      readonly checkpoint: State
       /** Asked after each round. The loop ends once it passes. */
       readonly until: (payload: P2, round: number) => Test
-      /** The most rounds, if there is a limit. */
-      readonly max?: Max & number
-    }
+      /** The most rounds. After that many, the loop fails with `LoopLimitReached`. Only a checkpoint makes it optional. */
+      readonly max?: Max | (State extends C.StateSchema ? never : number)
+      /** The state that each round begins with. The payload must fit it before the loop, and after each round. */
+      readonly checkpoint?: State
+    } & NoInfer<State extends C.StateSchema ? unknown : { readonly max: number }>
   ): Next<
     B,
-    C.After<B, P, P2>,
-    E | E2 | ErrorOf<Test> | (undefined extends Max ? never : LoopLimitReached),
+    State extends C.StateSchema ? C.After<B, P, P2> : P2,
+    E | E2 | ErrorOf<Test> | ([State, Max] extends [C.StateSchema, undefined] ? never : LoopLimitReached),
     R | R2 | S.Needs<Test>,
     X | X2
   >
-  /** Repeats steps, at least once and at most `max` times, until the test passes. Rounds count from 1. */
-  loop<P2, E2, R2, Test extends T.Outcome<boolean>, X2 extends Allowed = never>(
-    name: string,
-    body: Body<P, P2, E2, R2, X2, Allowed, G>,
-    options: S.Renamed & {
-      /** Asked after each round. The loop ends once it passes. */
-      readonly until: (payload: P2, round: number) => Test
-      /** The most rounds. After that many, the loop fails with `LoopLimitReached`. */
-      readonly max: number
-    }
-  ): Next<B, P2, E | E2 | ErrorOf<Test> | LoopLimitReached, R | R2 | S.Needs<Test>, X | X2>
 
   /**
    * A point of no return. The payload must fit the Schema, and is then exactly its fields. Nothing before it is undone
    * any more, and the `afterSuccess` steps before it run now. A durable run wakes at its last checkpoint.
    */
   checkpoint<State extends C.StateSchema>(
-    name: string & NoInfer<C.Fitting<P, State["Type"]>>,
+    name: string & NoInfer<C.Fitting<P, State>>,
     state: State,
     options?: S.Renamed
   ): Next<B, C.After<B, P, C.StateOf<P, State>>, E, R, X>
