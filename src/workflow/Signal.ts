@@ -77,8 +77,9 @@ export const send = <A>(
   signal: Signal<string, A>,
   to: Target,
   value: NoInfer<A>,
-  options: SendOptions = {}
+  options?: SendOptions
 ): Effect.Effect<void, Undeliverable | Schema.SchemaError, Sender> => {
+  if (options === undefined) return Sender.use((sender) => sender.send(to, signal.name, signal.schema, value))
   knownOptions("Signal.send", options, ["id"])
   return Effect.flatMap(checkSignalId(options.id), (id) =>
     Sender.use((sender) => sender.send(to, signal.name, signal.schema, value, id))

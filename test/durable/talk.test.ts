@@ -172,6 +172,19 @@ describe.each(kinds)("on $name", (kind) => {
     await runWith(clientOn(db), program)
   })
 
+  test("an asker whose question a restore has lost does not get the answer of the one that has its number now", async () => {
+    const db = await kind.create()
+    const program = Effect.gen(function* () {
+      const id = yield* Durable.start(desk, undefined)
+      const asked = yield* Effect.forkChild(Effect.flip(Signal.ask(double, id, 1, { timeout: "1 minute" })))
+      const another =
+        "UPDATE switchyard_messages SET sent_at = sent_at + 1, taken = 1, ending = 'NoReply', answer = '{}'"
+      yield* until(Effect.map(kind.query(db, `${another} RETURNING number`), (changed) => changed.startsWith("1")))
+      return yield* Fiber.join(asked)
+    })
+    expect((await runWith(clientOn(db), program)).message).toContain("no longer stored, and may or may not have acted")
+  })
+
   test("a question that the run's Schema cannot read is withdrawn at once", async () => {
     const other = Signal.make("double", Schema.String, { reply: Schema.Int })
     const asked = Effect.flatMap(Durable.start(desk, undefined), (id) => Effect.flip(Signal.ask(other, id, "x")))

@@ -132,25 +132,27 @@ export const talkScenarios: typeof scenarios = {
     check: gives("done")
   }),
 
-  "an asker is told when the run ends, whether or not it was taken": (name) => ({
-    workflow: Workflow.make(name)
-      .waitFor("asked", double, hour)
-      .waitFor("go", go, hour)
-      .step("fail", () => Effect.fail("no"))
-      .reply("answer", double, () => 0)
-      .waitFor("never", double, hour),
-    drive: ({ ask, send }) =>
-      Effect.gen(function* () {
-        yield* unanswered(ask(double, 1, { id: "first", timeout: 300 }), true, "Timeout")
-        const asks = [
-          unanswered(ask(double, 1, { id: "first" }), true, "Ended"),
-          unanswered(ask(double, 2), false, "Ended")
-        ]
-        yield* Effect.all([...asks, Effect.delay(send(go, 0), 200)], { concurrency: 3 })
-      }),
-    log: [],
-    check: fails("no")
-  }),
+  "an asker is told when the run ends, whether or not it was taken": (name) => {
+    const [taken, queued] = [Latch.makeUnsafe(), Latch.makeUnsafe()]
+    return {
+      workflow: Workflow.make(name)
+        .waitFor("asked", double, hour)
+        .step("fail", () => Effect.andThen(inTurn(taken.open, queued.await), Effect.fail("no")))
+        .reply("answer", double, () => 0)
+        .waitFor("never", double, hour),
+      drive: ({ ask }) => {
+        const hasty = inTurn(
+          taken.await,
+          unanswered(ask(double, 1, { id: "a", timeout: 200 }), true, "Timeout"),
+          queued.open
+        )
+        const second = inTurn(taken.await, unanswered(ask(double, 2), false, "Ended"))
+        return Effect.all([unanswered(ask(double, 1, { id: "a" }), true, "Ended"), second, hasty], { concurrency: 3 })
+      },
+      log: [],
+      check: fails("no")
+    }
+  },
 
   "an asker is told at once when the run is past its last wait for the signal": (name) => ({
     workflow: Workflow.make(name)

@@ -9,7 +9,7 @@ import { Caller } from "../runner/workplace.ts"
 import type { Message } from "../store/messageQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
-import { encodeSignal, postSignal, type Sending, undeliverable } from "./events.ts"
+import { encodeSignal, keyOfQuestion, postSignal, type Sending, undeliverable } from "./events.ts"
 import type { ClientParts, Stored } from "./parts.ts"
 import { readTold, showTold } from "./progress.ts"
 
@@ -23,9 +23,9 @@ export interface Asks extends Pick<Sender, "ask"> {
 export const makeAsks = (parts: ClientParts): Asks => {
   const { clock, guard, listeners, store } = parts
 
-  /** Waits until a question has an ending or the deadline comes, and gives it as it then is. It is gone once pruned. */
-  const awaitEnding = Effect.fnUntraced(function* (row: RunRow, { number }: Message, deadline: number) {
-    const key = { run: row.seq, number }
+  /** Waits until a question has an ending or the deadline comes, and gives it as it then is. It may be gone. */
+  const awaitEnding = Effect.fnUntraced(function* (row: RunRow, question: Message, deadline: number) {
+    const key = keyOfQuestion(row, question)
     const timer = Effect.as(
       clock.sleep(Duration.millis(deadline - clock.currentTimeMillisUnsafe())),
       "Timeout" as const
@@ -38,8 +38,8 @@ export const makeAsks = (parts: ClientParts): Asks => {
     return { message: yield* guard(store.withdraw(key, news)), why: news }
   })
 
-  const giveUp = (row: RunRow, { number }: Message, signal: string): Effect.Effect<unknown> =>
-    Effect.catch(guard(store.withdraw({ run: row.seq, number }, "Timeout")), ({ message }) =>
+  const giveUp = (row: RunRow, question: Message, signal: string): Effect.Effect<unknown> =>
+    Effect.catch(guard(store.withdraw(keyOfQuestion(row, question), "Timeout")), ({ message }) =>
       Effect.logWarning(`${describeRun(row)} may yet take a ${JSON.stringify(signal)} whose asker has gone. ${message}`)
     )
 
@@ -59,12 +59,17 @@ export const makeAsks = (parts: ClientParts): Asks => {
         posted!.ending === null
           ? yield* Effect.onInterrupt(restore(awaitEnding(row, posted!, deadline)), () => giveUp(row, posted!, signal))
           : { message: posted, why: undefined }
-      if (message?.answer)
+      if (message === undefined) {
+        const detail =
+          "the signal is no longer stored, and may or may not have acted. The run was pruned, or its database restored"
+        return yield* new Undeliverable({ signal, to, reason: "Unavailable", detail })
+      }
+      if (message.answer)
         return { row, told: openText(parts.limits.keyring, answerOf(row.id, message.number), message.answer) }
-      const reason = message?.ending ?? why!
+      const reason = message.ending ?? why!
       // Someone else with the same id has withdrawn it.
       if (reason === "Timeout" && why === undefined) continue
-      return yield* new Unanswered({ signal, to, taken: message?.taken !== 0, reason })
+      return yield* new Unanswered({ signal, to, taken: message.taken === 1, reason })
     }
   })
 

@@ -9,6 +9,7 @@ import { whyNotStoppable } from "../repair/refusals.ts"
 import { describeRun } from "../runner/ownedRun.ts"
 import { byteLength, isTooLargeWrittenOut, notWritable, runTooLarge, valueTooLarge } from "../replay/sizes.ts"
 import type { Posted, Posting } from "../store/eventQueries.ts"
+import type { Message, QuestionKey } from "../store/messageQueries.ts"
 import type { RunRow } from "../store/rows.ts"
 import type { Json } from "../replay/values.ts"
 import { type ClientParts, findRow, getRow, type Stored, writeAndWake } from "./parts.ts"
@@ -30,6 +31,13 @@ export interface Events extends Pick<Sender, "send"> {
 
 /** How often a signal is tried while its run, or the message that has its id, changes under it. */
 const mostTries = 5
+
+/** How the store knows a question of a run. */
+export const keyOfQuestion = ({ seq }: RunRow, { number, sent_at }: Message): QuestionKey => ({
+  run: seq,
+  number,
+  at: sent_at
+})
 
 const post = (parts: ClientParts, row: RunRow, posting: Omit<Posting, "run" | "bytes" | "now">): Stored<Posted> => {
   const now = parts.clock.currentTimeMillisUnsafe()
@@ -71,14 +79,14 @@ export const postSignal: (
   const awaited = yield* registry.signalsOf(row.definition)
   if (!awaited.includes(signal)) return yield* new Undeliverable({ signal, to, reason: "NotAwaited" })
   if (isTooLargeWrittenOut(json, limits.maxValueBytes)) return yield* tooLarge(parts, to, signal)
+  const at = clock.currentTimeMillisUnsafe()
   const entry = yield* Effect.try({
-    try: () =>
-      encodeEvent({ _tag: "Signal", at: clock.currentTimeMillisUnsafe(), signal, json, asked: isAsked || undefined }),
+    try: () => encodeEvent({ _tag: "Signal", at, signal, json, asked: isAsked || undefined }),
     catch: (error) => new Undeliverable({ signal, to, reason: "Full", detail: notWritable(error) })
   })
   if (byteLength(entry) > limits.maxValueBytes) return yield* tooLarge(parts, to, signal)
   const outlasts = outlastsRun(yield* reader.outlineOf(row.definition), signal)
-  const message = isAsked || id !== undefined ? { signal, id, isAsked, outlasts } : undefined
+  const message = isAsked || id !== undefined ? { at, signal, id, isAsked, outlasts } : undefined
 
   for (let tries = 1; ; tries++) {
     const hasEnded: boolean = row.ended_at !== null
@@ -88,7 +96,7 @@ export const postSignal: (
     const earlier = posted.isPosted ? undefined : posted.message
     // A question that is not taken may yet be withdrawn, and would take along a signal that was sent with its id.
     const givesWay = earlier?.taken === 0 && !isAsked
-    if (givesWay) yield* guard(store.withdraw({ run: row.seq, number: earlier.number }, "Timeout"))
+    if (givesWay) yield* guard(store.withdraw(keyOfQuestion(row, earlier), "Timeout"))
     else if (posted.isPosted || earlier !== undefined) return { ...posted, row }
     else if (hasEnded && !isLate) return yield* new Undeliverable({ signal, to, reason: "Ended" })
 

@@ -51,7 +51,9 @@ export const showTold = ({ guard, store }: ClientParts, row: RunRow, told: strin
 export const latestProgress: (parts: ClientParts, row: RunRow) => Stored<Json | undefined> = Effect.fnUntraced(
   function* (parts, row) {
     if ((yield* progressSteps(parts, row)).length === 0) return undefined
-    const [news] = yield* parts.guard(parts.store.progressNews([{ run: row.seq, number: -1, outlasts: false }]))
+    const [news] = yield* parts.guard(
+      parts.store.progressNews([{ run: row.seq, id: row.id, number: -1, outlasts: false }])
+    )
     const [latest] = news!.values
     return latest && (yield* showTold(parts, row, openProgress(parts, row, latest.text)))
   }
@@ -74,7 +76,7 @@ export const makeProgress = (parts: ClientParts): FollowProgress => {
 
     const after = (number: number) =>
       Effect.map(
-        listeners.readers.next({ run: row.seq, number, outlasts }, number < 0 ? "now" : undefined),
+        listeners.readers.next({ run: row.seq, id: row.id, number, outlasts }, number < 0 ? "now" : undefined),
         ({ isOver, values }) => {
           const next = isOver ? Option.none() : Option.some(values.at(-1)?.number ?? Math.max(number, 0))
           return [values.map(({ text }) => openProgress(parts, row, text)), next] as const

@@ -2,14 +2,14 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Explain } from "../store/failures.ts"
-import type { Message, MessageKey } from "../store/messageQueries.ts"
+import type { Message, QuestionKey } from "../store/messageQueries.ts"
 import type { ProgressNews, ProgressReader } from "../store/progressQueries.ts"
 import type { Store } from "../store/store.ts"
 import { type Poller, startPoller } from "./poller.ts"
 
 /** The pollers. */
 export interface Listeners {
-  readonly askers: Poller<MessageKey, Message | "Ended">
+  readonly askers: Poller<QuestionKey, Message | "Ended">
   readonly readers: Poller<ProgressReader, ProgressNews>
 }
 

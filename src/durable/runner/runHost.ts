@@ -67,7 +67,7 @@ export class RunHost implements Host, Caller {
     this.ticket = ticket
     this.limits = workplace.limits
     this.clock = workplace.clock
-    this.talk = new RunTalk(workplace, run, () => this.session.isAborted)
+    this.talk = new RunTalk(workplace, run, journal, () => this.session.isAborted)
     this.startedAt = run.row.started_at
     this.deaths = run.row.recoveries
     this.session = new Session(this, run.row.in_doubt === 1)

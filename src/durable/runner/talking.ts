@@ -1,6 +1,7 @@
 /** What a runner does for the questions and the progress of one run. */
 import * as Effect from "effect/Effect"
 import type { Event } from "../journal/events.ts"
+import type { RunJournal } from "../journal/runJournal.ts"
 import type { Talk } from "../replay/talkHost.ts"
 import type { Message } from "../store/messageQueries.ts"
 import type { Aside } from "../store/rows.ts"
@@ -11,18 +12,20 @@ import type { Workplace } from "./workplace.ts"
 export class RunTalk implements Talk {
   private readonly workplace: Workplace
   private readonly run: OwnedRun
+  private readonly journal: RunJournal
   private readonly isUnwanted: () => boolean
   private readonly asides = new Map<string, Aside>()
-  /** The questions that this runner has taken and has not answered. */
-  private readonly open = new Set<number>()
+  /** The questions that have no answer yet, each with its time if this runner took it. */
+  private readonly open = new Map<number, number | undefined>()
   /** Whether `open` also has those of earlier owners. */
   private knowsAll = false
   private readonly closed = new Set<string>()
   private isEnding = false
 
-  constructor(workplace: Workplace, run: OwnedRun, isUnwanted: () => boolean) {
+  constructor(workplace: Workplace, run: OwnedRun, journal: RunJournal, isUnwanted: () => boolean) {
     this.workplace = workplace
     this.run = run
+    this.journal = journal
     this.isUnwanted = isUnwanted
   }
 
@@ -38,9 +41,8 @@ export class RunTalk implements Talk {
     return aside
   }
 
-  private tell(message: Message): void {
-    const { seq } = this.run.row
-    this.workplace.listeners.askers.tell(({ number, run }) => run === seq && number === message.number, message)
+  private sentAt(event: number): number {
+    return this.journal.log.after(event - 1)[0]!.event.at
   }
 
   private telling(write: Effect.Effect<unknown, unknown>): Effect.Effect<void> {
@@ -50,10 +52,18 @@ export class RunTalk implements Talk {
 
   /** Notes that an aside is on disk. */
   noteStored(aside: Aside): void {
-    if (aside._tag === "Take") this.open.add(aside.event)
-    else if (aside._tag === "Answer" && this.open.delete(aside.event)) {
-      this.tell({ number: aside.event, taken: 1, ending: "NoReply", answer: aside.text })
+    if (aside._tag === "Progress") return
+    const { event } = aside
+    if (aside._tag === "Take") {
+      this.open.set(event, this.sentAt(event))
+      return
     }
+    const { askers } = this.workplace.listeners
+    const sent_at = this.open.get(event)
+    this.open.delete(event)
+    if (sent_at === undefined) return askers.lookNow()
+    const message: Message = { number: event, sent_at, taken: 1, ending: "NoReply", answer: aside.text }
+    askers.tell(({ at, number, run }) => run === this.run.row.seq && number === event && at === sent_at, message)
   }
 
   // A replay goes past every question that the run has ever taken, so it must not write for each.
@@ -63,7 +73,7 @@ export class RunTalk implements Talk {
       if (!isNew && !this.knowsAll) {
         const read = workplace.store.openQuestions(run.row.seq)
         for (const number of (yield* run.untilDone("read its questions", read, this.isUnwanted)) ?? [])
-          this.open.add(number)
+          this.open.set(number, this.open.get(number))
         this.knowsAll = true
       }
       if (!this.open.delete(event)) return
@@ -72,7 +82,10 @@ export class RunTalk implements Talk {
   }
 
   refuse(event: number): Effect.Effect<unknown> {
-    const withdrawal = this.workplace.store.withdraw({ run: this.run.row.seq, number: event }, "Unreadable")
+    const withdrawal = this.workplace.store.withdraw(
+      { run: this.run.row.seq, number: event, at: this.sentAt(event) },
+      "Unreadable"
+    )
     return this.telling(withdrawal)
   }
 

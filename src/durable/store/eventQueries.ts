@@ -113,9 +113,9 @@ export const eventQueries = (database: Database): EventQueries => {
     [counting(given, sql`${accepts(given)} ${condition}`), addEvent(sql`id = ${given.run}`, given.entry)] as const
 
   // The message comes first, and takes the number of the next event. If its id is taken, no event follows.
-  const addMessage = (given: Posting, { id, isAsked, outlasts, signal }: NewMessage, returning: string) =>
-    sql<Message>`INSERT INTO ${messages} (run, number, taken, outlasts, signal, id, ending)
-      SELECT seq, events + 1, ${isAsked ? 0 : 1}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null},
+  const addMessage = (given: Posting, { at, id, isAsked, outlasts, signal }: NewMessage, returning: string) =>
+    sql<Message>`INSERT INTO ${messages} (run, sent_at, number, taken, outlasts, signal, id, ending)
+      SELECT seq, ${at}, events + 1, ${isAsked ? 0 : 1}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null},
         ${isAsked ? null : "NoReply"}
       FROM ${runs} WHERE ${accepts(given)} ${sql.literal(dialect === "sqlite" ? "" : "FOR NO KEY UPDATE")}
       ON CONFLICT DO NOTHING RETURNING ${sql.literal(returning)}`
@@ -144,7 +144,10 @@ export const eventQueries = (database: Database): EventQueries => {
     return Effect.flatMap(commitWith(parts, given.bytes), (number) =>
       number === undefined
         ? postMessage(given, message)
-        : Effect.succeed({ isPosted: true, message: { number, taken: 0, ending: null, answer: null } })
+        : Effect.succeed({
+            isPosted: true,
+            message: { number, sent_at: message.at, taken: 0, ending: null, answer: null }
+          })
     )
   }
 

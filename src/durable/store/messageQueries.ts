@@ -12,6 +12,7 @@ export type Ending = "Timeout" | "Ended" | "NoReply" | "Unreadable"
 export interface Message {
   /** That of its event. */
   readonly number: number
+  readonly sent_at: number
   readonly taken: number
   /** `null` while an answer may come. */
   readonly ending: Ending | null
@@ -20,6 +21,8 @@ export interface Message {
 
 /** A message to store with its event. */
 export interface NewMessage {
+  /** The time of its event. */
+  readonly at: number
   readonly signal: string
   readonly id: string | undefined
   readonly isAsked: boolean
@@ -30,10 +33,13 @@ export interface NewMessage {
 /** A message, by its run's `seq` and its number. */
 export type MessageKey = { readonly run: number; readonly number: number }
 
+/** A database that has gone back in time gives the same numbers to another message, so an asker also goes by its time. */
+export type QuestionKey = MessageKey & { readonly at: number }
+
 /** The queries. */
 export interface MessageQueries {
-  /** Gives a question an ending unless it is taken, and gives it as it then is. It is `undefined` once it is pruned. */
-  readonly withdraw: (key: MessageKey, ending: Ending) => Query<Message | undefined>
+  /** Gives a question an ending unless it is taken, and gives it as it then is. It is `undefined` once it is gone. */
+  readonly withdraw: (key: QuestionKey, ending: Ending) => Query<Message | undefined>
   /** Notes that a question which was taken gets no reply. */
   readonly pass: (key: MessageKey) => Query<unknown>
   /** Ends the questions of a run that is being undone. */
@@ -43,11 +49,11 @@ export interface MessageQueries {
   /** The numbers of a run's questions that have no ending. */
   readonly openQuestions: (run: number) => Query<ReadonlyArray<number>>
   /** For each question: itself if it has an ending, `"Ended"` if nothing of its run is left to answer, or nothing. */
-  readonly endings: (keys: ReadonlyArray<MessageKey>) => Query<ReadonlyArray<Message | "Ended" | undefined>>
+  readonly endings: (keys: ReadonlyArray<QuestionKey>) => Query<ReadonlyArray<Message | "Ended" | undefined>>
 }
 
 /** The columns of a `Message`. */
-export const messageColumns: string = "number, taken, ending, answer"
+export const messageColumns: string = "number, sent_at, taken, ending, answer"
 
 /** A table `w` of some pairs of numbers, as the columns `run` and `number`, each with its position `k`. */
 export const wanted = ({ dialect, sql }: Database, keys: ReadonlyArray<MessageKey>): Fragment => {
@@ -105,8 +111,9 @@ export const messageQueries = (database: Database): MessageQueries => {
 
   return {
     withdraw: (key, why) => {
-      const found = sql`SELECT ${sql.literal(messageColumns)} FROM ${messages} WHERE ${isAt(key)}`
-      const statements = [...ending(database, sql`${isAt(key)} AND taken = 0`, why), found]
+      const isIt = sql`${isAt(key)} AND sent_at = ${key.at}`
+      const found = sql`SELECT ${sql.literal(messageColumns)} FROM ${messages} WHERE ${isIt}`
+      const statements = [...ending(database, sql`${isIt} AND taken = 0`, why), found]
       return Effect.map(commit(statements), (results) => (results.at(-1) as ReadonlyArray<Message>)[0])
     },
     pass: (key) => commit([sql`UPDATE ${messages} SET ending = 'NoReply' WHERE ${isAt(key)} AND ending IS NULL`]),
@@ -118,14 +125,17 @@ export const messageQueries = (database: Database): MessageQueries => {
         rows.map(({ number }) => number)
       ),
     endings: (keys) => {
-      const ended = sql<Message & { readonly k: number }>`SELECT k, m.number, taken, ending, answer
+      const ended = sql<Message & { readonly k: number }>`SELECT k, m.number, sent_at, taken, ending, answer
         FROM ${wanted(database, keys)}
         LEFT JOIN ${messages} AS m ON m.run = w.run AND m.number = w.number
         LEFT JOIN ${table("runs")} AS r ON r.seq = w.run
         WHERE ending IS NOT NULL OR m.run IS NULL OR r.done = 1 OR (r.ended_at IS NOT NULL AND outlasts = 0)`
       return Effect.map(read([ended]), ([rows]) => {
-        const found = new Map(rows.map((row) => [row.k, row.ending === null ? ("Ended" as const) : row]))
-        return keys.map((_, k) => found.get(k))
+        const found = new Map(rows.map((row) => [row.k, row]))
+        return keys.map(({ at }, k) => {
+          const row = found.get(k)
+          return row && (row.ending === null || row.sent_at !== at ? "Ended" : row)
+        })
       })
     }
   }

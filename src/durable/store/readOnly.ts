@@ -42,6 +42,7 @@ export const standIns: Readonly<Record<string, StandIn>> = {
     tables: {
       messages: {
         run: whole,
+        sent_at: time,
         number: whole,
         taken: whole,
         outlasts: whole,

@@ -31,7 +31,7 @@ interface Live {
   /** The other name of such a run: its id for its key, and its key for its id. */
   alias: string | undefined
   /** The names of the signals that such a run waits for no more, while it is the only one. */
-  readonly closed: Set<string>
+  closed: Set<string> | undefined
 }
 
 const recipientOf = (to: Target): string =>
@@ -65,13 +65,18 @@ class Queues<A> {
 
 type Sending = Pick<Asking, "to" | "name" | "value" | "id">
 
-/** For each run, how many of its lines that take or answer signals have yet to end: its own, and its detached work. */
+/** For each run that can be asked, how many of its lines that take or answer signals have yet to end: its own, and its detached work. */
 const linesLeft = new WeakMap<RunIdentity, number>()
+
+/** Counts a line, and gives the function that notes its end and says whether it was the last. */
+const countLine = (run: RunIdentity): (() => boolean) => {
+  linesLeft.set(run, (linesLeft.get(run) ?? 0) + 1)
+  return () => linesLeft.set(run, linesLeft.get(run)! - 1).get(run) === 0
+}
 
 /** `AwaitedSignal.keepDuring`. Detached work counts from when it is handed over, as it may wait in a queue. */
 export const keepDuring = <A>(run: RunIdentity, task: Task<A>): Task<A> => {
-  linesLeft.set(run, (linesLeft.get(run) ?? 0) + 1)
-  const isLast = (): boolean => linesLeft.set(run, linesLeft.get(run)! - 1).get(run) === 0
+  const isLast = run.plan.awaits?.reply ? countLine(run) : undefined
   return Effect.withFiber(
     ({ context }) => Context.getOrUndefined(context, Receiver)?.keepDuring?.(run, task, isLast) ?? task
   )
@@ -113,9 +118,9 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
     expire(now)
     const recipients = recipientsOf(run)
     for (const [i, recipient] of recipients.entries()) {
-      const entry = live.get(recipient) ?? { runs: 0, overdue: new Set(), closed: new Set(), alias: recipients[1 - i] }
+      const entry = live.get(recipient) ?? { runs: 0, overdue: new Set(), closed: undefined, alias: recipients[1 - i] }
       entry.runs++
-      entry.closed.clear()
+      entry.closed = undefined
       live.set(recipient, entry)
     }
     return recipients
@@ -167,7 +172,7 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
       size++
       oldestFirst.add(signal)
       held.add(address, signal)
-      if (live.get(recipient)?.closed.has(name)) question?.end("NoReply")
+      if (question && live.get(recipient)?.closed?.has(name)) question.end("NoReply")
     }
     return receipt
   }
@@ -237,15 +242,15 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
       for (const recipient of recipientsOf(run)) {
         const entry = live.get(recipient)
         if (entry?.runs !== 1) continue
-        entry.closed.add(name)
+        entry.closed = new Set(entry.closed).add(name)
         for (const { receipt } of held.all(addressOf(recipient, name))) if (receipt?.isAsked) receipt.end("NoReply")
       }
     },
-    keepDuring: (run, task, isLast = () => true) =>
+    keepDuring: (run, task, isLast) =>
       Effect.acquireUseRelease(
         Effect.map(Clock.currentTimeMillis, (now) => enter(run, now)),
         () => task,
-        (recipients) => Effect.map(Clock.currentTimeMillis, (now) => exit(run, recipients, isLast(), now))
+        (recipients) => Effect.map(Clock.currentTimeMillis, (now) => exit(run, recipients, isLast?.() ?? true, now))
       ),
     receive: (run, names, limit) =>
       Effect.uninterruptible(

@@ -9,6 +9,7 @@ export const talk: Addition = {
     const statements = [
       sql`CREATE TABLE ${table("messages")} (
         run BIGINT NOT NULL,
+        sent_at DOUBLE PRECISION NOT NULL,
         number INTEGER NOT NULL,
         taken SMALLINT NOT NULL,
         outlasts SMALLINT NOT NULL,
