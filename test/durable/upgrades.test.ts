@@ -79,7 +79,7 @@ describe.each(kinds)("on $name", (kind) => {
       .step("debit", say("debit"), { undo: say("refund") })
     const db = await kind.create()
     const id = (await runWith(clientOn(db), Durable.start(v1, { paid: 0 }) as any)) as string
-    await kind.query(db, "UPDATE switchyard_runs SET in_doubt = 1")
+    await Effect.runPromise(kind.query(db, "UPDATE switchyard_runs SET in_doubt = 1"))
     expect((await upgraded(db, make(2).step("other", say("other")))).stayed).toMatchObject([{ run: id, path: "debit" }])
     expect((await upgraded(db, v2)).moved).toBe(1)
     expect(await under(db, v2, settled(id))).toMatchObject({ status: "succeeded" })

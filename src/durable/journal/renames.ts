@@ -40,7 +40,10 @@ const renamedEntry = (renames: Renames, text: string): string => {
   const visit = (value: unknown): void => {
     if (typeof value !== "object" || value === null) return
     const holder = value as { $?: unknown; id?: unknown; declared?: { id: string } }
-    if (holder.$ === "schema" && typeof holder.id === "string") return void (holder.id = renamedId(renames, holder.id))
+    if (holder.$ === "schema" && typeof holder.id === "string") {
+      holder.id = renamedId(renames, holder.id)
+      return
+    }
     if (typeof holder.$ === "string" && holder.declared?.id) holder.declared.id = renamedId(renames, holder.declared.id)
     for (const [field, inner] of Object.entries(holder)) if (field !== "declared") visit(inner)
   }

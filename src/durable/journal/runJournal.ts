@@ -126,7 +126,10 @@ export class RunJournal {
     const { entry, id, n, name } = row
     const isLive = !this.setAsideBy.has(n)
     this.lastNumber = Math.max(this.lastNumber, n)
-    if (name._tag === "Origin") return void this.numbers.delete(id)
+    if (name._tag === "Origin") {
+      this.numbers.delete(id)
+      return
+    }
     this.rows.push(row)
     this.noteDigests(row)
     this.live.delete(id)

@@ -51,6 +51,8 @@ const workOut = (node: Node, signal: string): Prospect => {
       // What an item or detached work takes is its own.
       return ofSequence(node.body, signal) === "reply" ? "reply" : undefined
     default:
+      // A new kind of node that holds others must get a case above.
+      node._tag satisfies "Step" | "Exit" | "AfterSuccess" | "Checkpoint" | "Require"
       return undefined
   }
 }
