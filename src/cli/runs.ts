@@ -51,6 +51,7 @@ const show = Command.make(
   {
     ...oneRun,
     values: toggle("values", "Also print the request, the result, and each step's input and output."),
+    before: flags.optional(Flag.Int("before"), "Show the page of history that a later page names."),
     json: flags.json("Print the run and its report as JSON.")
   },
   (given) =>
@@ -60,7 +61,7 @@ const show = Command.make(
         const target = targetOf(given)
         const found = yield* durable.find(target)
         if (Option.isNone(found)) return yield* new durable.RunNotFound({ run: target })
-        const report = yield* durable.history(found.value.id, { values: given.values })
+        const report = yield* durable.history(found.value.id, { values: given.values, before: given.before })
         if (given.json) return [jsonLine({ ...runJson(found.value), report: toSafeJson(dataOf(report)) })]
         return [...runDetails(found.value), "", hidePasswords(String(report)), ...valueLines(report)]
       })

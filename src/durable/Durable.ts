@@ -284,6 +284,8 @@ export const upgrade = (
 export interface HistoryOptions {
   /** Adds each call's input and output, and the run's request and result. `Redacted` values stay hidden. */
   readonly values?: boolean | undefined
+  /** A run with checkpoints has its history in pages, newest first. The `earlier` of one page gives the page before it. */
+  readonly before?: number | undefined
 }
 
 /** What a run has done so far, and its repairs, as the report that an in-process run gives. What never ran has no entry. */
@@ -293,8 +295,9 @@ export const history: {
   (run: Target): Effect.Effect<Report, RunNotFound | StoreError, Durable>
 } = (run: Target, given?: HistoryOptions) => {
   const options = typeof given === "object" ? given : {}
-  knownOptions("Durable.history", options, ["values"])
-  return Service.use((client) => client.history(run, options.values === true))
+  knownOptions("Durable.history", options, ["values", "before"])
+  const before = options.before === undefined ? undefined : wholeNumber("Durable.history: before", options.before)
+  return Service.use((client) => client.history(run, options.values === true, before))
 }
 
 /**
@@ -375,6 +378,9 @@ const ageOf = (olderThan: Duration.Input | undefined): number => {
 /**
  * Deletes settled runs with their journals, and gives how many. Their keys are then free. A run goes with its whole
  * family or not at all. If the one `run` that is named must stay, the error says why and what would work.
+ *
+ * Without `run` and `status`, it also trims the runs that are still going: their history before the last checkpoint that
+ * is older than `olderThan` goes.
  */
 export const prune: {
   (options: PruneRunOptions): Effect.Effect<number, RepairRefused | RunNotFound | StoreError, Durable>

@@ -74,7 +74,7 @@ type Optional<K extends keyof Entry> = { readonly [Field in K]: Entry[Field] | u
 export interface Line
   extends
     Pick<Entry, "path" | "name" | "depth" | "status" | "attempts" | "durationMillis">,
-    Optional<"exited" | "outcomeUnknown" | "verdict" | "reason" | "child"> {
+    Optional<"exited" | "outcomeUnknown" | "verdict" | "reason" | "decision" | "child"> {
   readonly kind: Kind
   readonly startMillis: number
   /** How many later lines have the same path, as those of a group's later attempts do. Absent for none. */

@@ -95,6 +95,7 @@ export const runView: (client: Client, id: string) => Stored<RunView, RunNotFoun
         outcomeUnknown,
         verdict,
         reason,
+        decision: entry.decision,
         child,
         calls: attempts > 1 ? callsOf(entry) : undefined
       }

@@ -19,6 +19,7 @@ import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
 import { makeWatch, type Watch } from "./watch.ts"
 import { type DefinitionRefused, RunNotFound, type StoreError } from "../errors.ts"
+import { pageOf } from "../history/pages.ts"
 import { reportOf } from "../history/report.ts"
 import { RunValues } from "../history/values.ts"
 import { type Judged, upgradeAll, type Upgrading } from "../upgrade/upgrade.ts"
@@ -44,7 +45,7 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly find: (run: Target) => Stored<Run | undefined>
   readonly status: (run: Target) => Stored<Run["status"] | undefined>
   readonly list: (selection: Selection) => Stored<Array<Run>>
-  readonly history: (run: Target, hasValues: boolean) => Stored<Report, RunNotFound>
+  readonly history: (run: Target, hasValues: boolean, before?: number) => Stored<Report, RunNotFound>
   readonly inputs: (query: InputQuery) => Stream.Stream<Input, StoreError>
   readonly upgrade: (upgrading: Upgrading) => Stream.Stream<Judged, DefinitionRefused | StoreError>
   readonly rehearse: (definitions: ReadonlyArray<Definition>) => Stream.Stream<Tried, DefinitionRefused | StoreError>
@@ -66,7 +67,7 @@ const childrenShown = 100
 
 /** Makes a client. */
 export const makeClient = (parts: ClientParts, startTick: StartTick): Client => {
-  const { clock, guard, reader, runner, store, watcher } = parts
+  const { clock, guard, runner, store, watcher } = parts
   const now = (): number => clock.currentTimeMillisUnsafe()
   // A child step sees to its own waiting.
   const [startChild, startOther] = [makeStart(parts), makeStart(waitingInSteps(parts))]
@@ -103,17 +104,18 @@ export const makeClient = (parts: ClientParts, startTick: StartTick): Client => 
     return rows.map((row) => runOf(row, now()))
   })
 
-  const history: Client["history"] = Effect.fnUntraced(function* (run, hasValues) {
+  const history: Client["history"] = Effect.fnUntraced(function* (run, hasValues, before) {
     const row = yield* getRow(parts, run)
     // A call has a row only once it has lasted a while, but its own process knows of it from the start.
     const underWay = runner()?.resident(row.id)?.underWay ?? []
-    const stored = (yield* reader.load(row, hasValues ? "request" : undefined)).withCalls(underWay)
-    if (!hasValues) return yield* reportOf(stored, now())
+    const { earlier, end, run: page } = yield* pageOf(parts, row, hasValues, before)
+    const stored = before === undefined ? page.withCalls(underWay) : page
+    if (!hasValues) return yield* reportOf(stored, end ?? now(), earlier)
     const { request, rows } = stored.journal
     // Read last: a process stores its masks before any value that needs them.
-    const definition = yield* guard(store.findDefinition(row.definition))
+    const definition = yield* guard(store.findDefinition(stored.row.definition))
     if (definition === undefined || request === undefined) return yield* new RunNotFound({ run })
-    return yield* reportOf(stored, now(), new RunValues(definition.masks, request, rows.length))
+    return yield* reportOf(stored, end ?? now(), earlier, new RunValues(definition.masks, request, rows.length))
   })
 
   return {

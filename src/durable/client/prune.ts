@@ -10,6 +10,7 @@ import { hasNul } from "../store/runQueries.ts"
 import { type ClientParts, getRow, type Stored } from "./parts.ts"
 import { type Families, type Kept, makeFamilies } from "./pruneFamilies.ts"
 import { mostLinked, type Obstacle } from "./pruneSurvey.ts"
+import { trimRuns } from "./trim.ts"
 
 /** Which runs to prune. */
 export interface Pruning {
@@ -181,5 +182,8 @@ export const makePrunes = (parts: ClientParts): Prunes => {
     return obstacle === undefined ? tally.pruned : yield* refuse(explainObstacle(id, obstacle))
   })
 
-  return { prune: (which) => guard(prune(which)), pruneRun }
+  const trim = ({ olderThan = 0, state, workflow }: Pruning): Stored<void> =>
+    state === undefined ? trimRuns(parts, workflow, clock.currentTimeMillisUnsafe() - olderThan) : Effect.void
+
+  return { prune: (which) => Effect.tap(guard(prune(which)), () => trim(which)), pruneRun }
 }

@@ -81,8 +81,8 @@ const repairAt = Effect.fnUntraced(function* (
 })
 
 /** The report of a run. Its entries are the calls that still count, and each repair has those that it set aside. */
-export const reportOf: (stored: StoredRun, now: number, values?: RunValues) => Effect.Effect<Report> =
-  Effect.fnUntraced(function* (stored, now, values) {
+export const reportOf: (stored: StoredRun, now: number, earlier?: number, values?: RunValues) => Effect.Effect<Report> =
+  Effect.fnUntraced(function* (stored, now, earlier, values) {
     const { journal, outline, row } = stored
     const counting: Array<Row> = []
     const setAside = journal.repairs.map((): Array<Row> => [])
@@ -106,6 +106,7 @@ export const reportOf: (stored: StoredRun, now: number, values?: RunValues) => E
         request: values?.request,
         result: outcome && values?.result(outcome),
         repairs: repairs.length === 0 ? undefined : repairs,
+        earlier,
         upgrades: upgrades.length === 0 ? undefined : upgrades
       }
     }

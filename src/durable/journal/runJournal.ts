@@ -79,7 +79,8 @@ export class RunJournal {
     for (const row of stored) this.read(row)
   }
 
-  private read(stored: JournalRow): void {
+  /** Takes in the next stored row. */
+  read(stored: JournalRow): void {
     const { entry, n, name } = stored
     if (entry !== null && !this.setAsideBy.has(n)) this.weigh(n, name.length + Buffer.byteLength(entry))
     if (entry !== null) this.unopenedRow ??= problemIn(entry, n === requestRow)

@@ -22,7 +22,7 @@ export const stretchFrom: (
   at: JournalRow | undefined
 ) => Stored<Stretch | undefined> = Effect.fnUntraced(function* ({ guard, store }, { journal, outline, row }, at) {
   const hasCome = at !== undefined && originIn(at).checkpoint >= journal.origin!.checkpoint
-  const next = hasCome ? undefined : yield* guard(store.nextOrigin(row.seq, at?.n ?? 0))
+  const [next] = hasCome ? [] : yield* guard(store.nextOrigins(row.seq, at?.n ?? 0, 1))
   if (next === undefined) return undefined
   const { checkpoint, seen } = originIn(next)
   const eventsAfter = (first: number) => {

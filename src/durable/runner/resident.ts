@@ -7,7 +7,6 @@ import * as Iterable from "effect/Iterable"
 import type { Task } from "../../base/task.ts"
 import { lacksKey } from "../encryption/envelope.ts"
 import { decodeEvent, stopsIn } from "../journal/events.ts"
-import { readFrom, type Texts } from "../journal/origins.ts"
 import { RunJournal } from "../journal/runJournal.ts"
 import type { Wait } from "../journal/wait.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -19,6 +18,7 @@ import { type Change, type JournalRow, outcomeRow, requestRow, type RunRow, queu
 import { logFailedRun } from "./failureLog.ts"
 import { crashLoop, lackingDefinition, putOnHold } from "./holds.ts"
 import { superviseWaits } from "./idling.ts"
+import { load } from "./loading.ts"
 import { OwnedRun } from "./ownedRun.ts"
 import { passOnAfterOutbox } from "./permits.ts"
 import type { Ticket } from "./slots.ts"
@@ -145,24 +145,15 @@ export class Resident {
 
   private load({ outline }: Definition): Effect.Effect<RunJournal | undefined> {
     const { run, workplace } = this
-    const { epoch, events, id, owner, seq } = run.row
-    const { store } = workplace
-    const eventsAfter = (seen: number) => (events === seen ? Effect.succeed([]) : run.eventsAfter(seen))
-    const both = Effect.flatMap(
-      outline.hasCheckpoint ? store.lastOrigin(seq) : Effect.undefined,
-      (origin): Effect.Effect<Texts, unknown> =>
-        origin
-          ? readFrom(store, seq, origin, eventsAfter)
-          : Effect.all([store.journal(run.row), eventsAfter(0)], { concurrency: 2 })
-    )
+    const { epoch, id, owner, seq } = run.row
     // A read that came late may hold a later owner's entries. A call begun from those is one that the later owner is
     // sure nobody began, and would never undo.
     const checkOwner = Effect.map(workplace.store.row(id), (row) => {
       if (row?.epoch !== epoch || row.owner !== owner || row.seq !== seq) this.lose()
     })
-    return Effect.map(
-      run.untilDone("be read", Effect.tap(both, checkOwner), () => this.isStopping),
-      (read) => read && new RunJournal(...read)
+    return Effect.flatMap(
+      run.untilDone("be read", Effect.tap(load(workplace.store, run, outline), checkOwner), () => this.isStopping),
+      (loaded) => loaded ?? Effect.undefined
     )
   }
 

@@ -4,10 +4,10 @@ import type { Fragment, Statement } from "effect/sql/Statement"
 import type { Keyring } from "../encryption/keyring.ts"
 import { openEntries, type Owner, ownersAmong } from "../encryption/opening.ts"
 import { StoreError } from "../errors.ts"
-import { originRow } from "../journal/rows.ts"
+import { type Origin, originRow } from "../journal/rows.ts"
 import type { Database, Query } from "./database.ts"
 import { unpackName, unpackRow } from "./packing.ts"
-import { type JournalRow, knownRevision, outcomeRow, requestRow } from "./rows.ts"
+import { type JournalRow, knownRevision, outcomeRow, requestRow, type RunRow } from "./rows.ts"
 import { numbers } from "./runQueries.ts"
 
 /** The queries. */
@@ -20,8 +20,6 @@ export interface JournalQueries {
   readonly history: (run: number, hasRequest: boolean) => Query<ReadonlyArray<JournalRow>>
   /** The row of a run's last origin, or of the last before the row with this number. */
   readonly lastOrigin: (run: number, before?: number) => Query<JournalRow | undefined>
-  /** The row of a run's first origin after the row with this number. */
-  readonly nextOrigin: (run: number, after: number) => Query<JournalRow | undefined>
   /** The rows of a run's two ends, those with the numbers `kept`, and those from `first` on and before `before`. */
   readonly rowsFrom: (
     run: number,
@@ -29,6 +27,14 @@ export interface JournalQueries {
     first: number,
     before?: number
   ) => Query<ReadonlyArray<JournalRow>>
+  /** The next rows of a run after the one with this number. */
+  readonly rowsAfter: (run: number, after: number, limit: number) => Query<ReadonlyArray<JournalRow>>
+  /** The rows of a run's next few origins after the row with this number. */
+  readonly nextOrigins: (run: number, after: number, limit: number) => Query<ReadonlyArray<JournalRow>>
+  /** Whether a run has a row before the one with this number, other than its two ends and those in `kept`. */
+  readonly hasRowsBefore: (run: number, before: number, kept: ReadonlyArray<number>) => Query<boolean>
+  /** Deletes what the origin in the row with this number leaves behind. */
+  readonly trim: (run: Pick<RunRow, "seq" | "id">, before: number, origin: Origin) => Query<unknown>
   /** The texts of the events of a run that have these numbers. */
   readonly eventsNumbered: (run: number, wanted: ReadonlyArray<number>) => Query<ReadonlyArray<string>>
   /** The texts of a run's request and outcome. */
@@ -118,6 +124,12 @@ export const journalQueries = (database: Database, keyring?: Keyring): JournalQu
       sql`SELECT 1 FROM ${table("runs")} WHERE seq = ${run} AND revision > ${knownRevision}`
     ])
 
+  const firstOf = (run: number, condition: Fragment, limit: number): Statement<{ readonly n: number }> =>
+    sql`SELECT n FROM ${table("journal")} WHERE run = ${run} AND ${condition} ORDER BY n LIMIT ${limit}`
+
+  const isLeftBehind = (before: number, kept: ReadonlyArray<number>): Fragment =>
+    sql`n > ${requestRow} AND n < ${before} AND n NOT IN ${numbers(database, kept)}`
+
   // One run is by far the most common case, and a statement with no list in it stays prepared.
   const ofRuns = (runs: ReadonlyArray<number>): Fragment =>
     runs.length === 1 ? sql`run = ${runs[0]}` : sql`run IN ${numbers(database, runs)}`
@@ -134,16 +146,27 @@ export const journalQueries = (database: Database, keyring?: Keyring): JournalQu
         WHERE run = ${run} AND n < ${before} AND name = ${originRow.id} ORDER BY n DESC LIMIT 1`
       return Effect.map(selectOf(run, sql`n = (${last})`), ([row]) => row)
     },
-    nextOrigin: (run, after) => {
-      const next = sql`SELECT n FROM ${table("journal")}
-        WHERE run = ${run} AND n > ${after} AND name = ${originRow.id} ORDER BY n LIMIT 1`
-      return Effect.map(selectOf(run, sql`n = (${next})`), ([row]) => row)
-    },
     // With one condition for all three, a planner may go through the whole journal.
     rowsFrom: Effect.fnUntraced(function* (run, kept, first, before = highest) {
       const earlier = yield* selectOf(run, sql`n IN ${numbers(database, [outcomeRow, requestRow, ...kept])}`)
       return [...earlier, ...(yield* select("journal", sql`run = ${run} AND n >= ${first} AND n < ${before}`))]
     }),
+    rowsAfter: (run, after, limit) =>
+      select("journal", sql`run = ${run} AND n IN (${firstOf(run, sql`n > ${after}`, limit)})`),
+    nextOrigins: (run, after, limit) =>
+      selectOf(run, sql`n IN (${firstOf(run, sql`n > ${after} AND name = ${originRow.id}`, limit)})`),
+    hasRowsBefore: (run, before, kept) =>
+      Effect.map(read([firstOf(run, isLeftBehind(before, kept), 1)]), ([rows]) => rows.length > 0),
+    // The last event stays, as `addEvent` relies on it. So does a message with an id, which tells a repeat.
+    trim: ({ id, seq }, before, { events, rows, seen }) => {
+      const isOwn = sql`run = ${seq} AND EXISTS (SELECT 1 FROM ${table("runs")} WHERE seq = ${seq} AND id = ${id})`
+      const isOld = sql`${isOwn} AND number < ${seen} AND number NOT IN ${numbers(database, [0, ...events])}`
+      return database.commit([
+        sql`DELETE FROM ${table("journal")} WHERE ${isOwn} AND ${isLeftBehind(before, rows)}`,
+        sql`DELETE FROM ${table("events")} WHERE ${isOld}`,
+        sql`DELETE FROM ${table("messages")} WHERE ${isOld} AND id IS NULL AND ending IS NOT NULL`
+      ])
+    },
     eventsNumbered: (run, wanted) =>
       Effect.map(select("events", sql`run = ${run} AND number IN ${numbers(database, wanted)}`), (rows) =>
         rows.map(({ entry }) => entry!)

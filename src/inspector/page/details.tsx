@@ -64,6 +64,12 @@ const Step = ({ line, view }: { readonly line: Line; readonly view: RunView }): 
       )}
     </p>
     {line.outcomeUnknown && <p>The run was abandoned during this call. Check by hand whether it took effect.</p>}
+    {line.decision && (
+      <p>
+        <strong>Decided by:</strong> {line.decision.table} {line.decision.digest}, rows{" "}
+        {line.decision.rows.join(", ") || "none"}
+      </p>
+    )}
     {line.reason && (
       <p>
         <strong>Reason:</strong> {line.reason}
