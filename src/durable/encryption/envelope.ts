@@ -43,10 +43,21 @@ const headOf = (readable: object): string => {
   return text === "{}" ? "{" : `${text.slice(0, -1)},`
 }
 
+/** A text mostly begins as its readable part does, with its times. One ASCII character stands for up to this many of those. */
+const mostShared = 127
+
+const withoutShared = (head: string, text: string): string => {
+  let shared = 0
+  while (shared < mostShared && head.charCodeAt(shared) < 128 && head[shared] === text[shared]) shared++
+  return String.fromCharCode(shared) + text.slice(shared)
+}
+
+const withShared = (head: string, rest: string): string => head.slice(0, rest.charCodeAt(0)) + rest.slice(1)
+
 /** Seals a text. */
 export const seal = (key: Key, { owner, slot }: Spot, text: string, readable: object): string => {
   const head = headOf(readable)
-  return `${head}${sealedField}${key.encrypt(owner, `${slot}\n${head}`, text)}",${endingOf(key.name)}`
+  return `${head}${sealedField}${key.encrypt(owner, `${slot}\n${head}`, withoutShared(head, text))}",${endingOf(key.name)}`
 }
 
 /** A text that has only its readable part, and says why. */
@@ -59,8 +70,9 @@ export const open = ({ keys }: Keyring, name: string, { owner, slot }: Spot, tex
   const end = text.length - endingOf(name).length
   const at = text.lastIndexOf(sealedField)
   const sealed = text.slice(at + sealedField.length, end - '",'.length)
-  const opened = at === -1 ? undefined : key.decrypt(owner, `${slot}\n${text.slice(0, at)}`, sealed)
-  return opened ?? `${text.slice(0, end)}${endingOf("!altered")}`
+  const head = text.slice(0, at)
+  const rest = at === -1 ? undefined : key.decrypt(owner, `${slot}\n${head}`, sealed)
+  return rest === undefined ? `${text.slice(0, end)}${endingOf("!altered")}` : withShared(head, rest)
 }
 
 /** How each of the reasons below begins. They hold no value, so they are stored as they are. */

@@ -1,6 +1,6 @@
 /**
- * A Layer's keys, and all the cryptography. Each run has a key of its own, derived with HKDF-SHA-256, and each value is
- * sealed with AES-256-GCM under a random nonce. So the bound of 2^32 values for such nonces holds for each run apart.
+ * A Layer's keys, and all the cryptography. Each value is sealed with AES-256-GCM under a random nonce, which is safe for
+ * 2^32 values. So HKDF-SHA-256 derives 4,096 keys from each, and the start of a run's random id chooses among them.
  */
 import * as Redacted from "effect/Redacted"
 import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject } from "node:crypto"
@@ -20,11 +20,11 @@ const keyBytes = 32
 const nonceBytes = 12
 const tagBytes = 16
 
-/** How many derived keys are kept for each key. A run needs its own for each of its steps. */
-const mostDerived = 4096
+/** How many of an id's hexadecimal digits choose its key. A key for each run would cost as much as sealing two values. */
+const groupDigits = 3
 
 /** What the name of a key looks like. */
-export const keyName: RegExp = /^[\w.-]{1,32}$/
+const keyName = /^[\w.-]{1,32}$/
 
 /** One key. */
 export class Key {
@@ -42,12 +42,9 @@ export class Key {
   }
 
   #keyOf(owner: string): KeyObject {
-    const known = this.#derived.get(owner)
-    if (known !== undefined) return known
-    const key = createSecretKey(this.#derive(`values/${owner}`))
-    if (this.#derived.size === mostDerived) this.#derived.clear()
-    this.#derived.set(owner, key)
-    return key
+    const group = owner.slice(0, groupDigits)
+    if (!this.#derived.has(group)) this.#derived.set(group, createSecretKey(this.#derive(`values/${group}`)))
+    return this.#derived.get(group)!
   }
 
   /** Tells this key from any other, and gives nothing of it away. */
@@ -58,7 +55,7 @@ export class Key {
   /** The nonce, the ciphertext and the tag, in base64. They open only for the same `owner` and `context`. */
   encrypt(owner: string, context: string, text: string): string {
     const nonce = randomBytes(nonceBytes)
-    const sealing = createCipheriv(cipher, this.#keyOf(owner), nonce).setAAD(Buffer.from(context))
+    const sealing = createCipheriv(cipher, this.#keyOf(owner), nonce).setAAD(Buffer.from(`${owner}\n${context}`))
     return Buffer.concat([nonce, sealing.update(text, "utf8"), sealing.final(), sealing.getAuthTag()]).toString(
       "base64"
     )
@@ -69,7 +66,7 @@ export class Key {
     const bytes = Buffer.from(sealed, "base64")
     if (bytes.length < nonceBytes + tagBytes) return undefined
     const opening = createDecipheriv(cipher, this.#keyOf(owner), bytes.subarray(0, nonceBytes))
-    opening.setAAD(Buffer.from(context)).setAuthTag(bytes.subarray(-tagBytes))
+    opening.setAAD(Buffer.from(`${owner}\n${context}`)).setAuthTag(bytes.subarray(-tagBytes))
     const text = opening.update(bytes.subarray(nonceBytes, -tagBytes))
     try {
       opening.final()
