@@ -39,7 +39,7 @@ const parseKeys = Effect.fnUntraced(function* (source: string, text: string) {
 
 /**
  * The `encryption` of the command's Layer, if it has keys. A command that executes runs encrypts with the first key. Any
- * other uses the database's newest, so that a look at a database never turns encryption on.
+ * other uses the database's current one, so that a look at a database never turns encryption on.
  */
 export const encryptionOf: (executes: boolean) => Effect.Effect<Encryption | undefined, Quit> = Effect.fnUntraced(
   function* (executes) {

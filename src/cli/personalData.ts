@@ -6,6 +6,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { printable } from "../data/printable.ts"
 import type { Erasure } from "../durable/Durable.ts"
+import { Service } from "../durable/service.ts"
 import type { Subcommand } from "./commands.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
@@ -76,7 +77,16 @@ export const erase: Subcommand<"erase"> = Command.make(
 
 /** `runs reencrypt`. */
 export const reencrypt: Subcommand<"reencrypt"> = Command.make("reencrypt", flags.db, (db) =>
-  onDatabase(db, (durable) => Effect.map(durable.reencrypt, (count) => [`Reencrypted ${plural(count, "run")}`]))
+  onDatabase(db, () =>
+    Effect.map(
+      Service.use((client) => client.reencrypt),
+      ({ count, key }) => [
+        count === 0
+          ? `All is under the key "${key}". Every other key may be dropped`
+          : `Reencrypted ${plural(count, "run")} with the key "${key}". Run this again until it finds nothing`
+      ]
+    )
+  )
 ).pipe(
   Command.withDescription(
     "Encrypt with the current key all that is plain or under another. Keys are read from SWITCHYARD_KEYS or SWITCHYARD_KEYS_FILE."

@@ -429,10 +429,12 @@ export const erase: {
 
 /**
  * Encrypts with the current key all that is plain or under another key, and gives how many runs that changed. It works
- * in batches beside live runners, and can be stopped and run again. Once every Layer has the same current key and this
- * has given 0, the database needs no other key.
+ * in batches beside live runners, and can be stopped and run again. From its start no Layer encrypts with another key,
+ * and once it has given 0 the database needs no other.
  */
-export const reencrypt: Effect.Effect<number, StoreError, Durable> = Service.use((client) => client.reencrypt)
+export const reencrypt: Effect.Effect<number, StoreError, Durable> = Service.use((client) =>
+  Effect.map(client.reencrypt, ({ count }) => count)
+)
 
 /** A repair, which is refused for a run that is in no state for it. */
 type Repairing<A = void> = Effect.Effect<A, RepairRefused | RunNotFound | StoreError, Durable>

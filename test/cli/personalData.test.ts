@@ -67,7 +67,7 @@ it("turns encryption on only when it is told to, and reencrypts", async () => {
   const refused = await withEnvironment(keys).run("runs", "reencrypt", "--db", db)
   expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining("SWITCHYARD_CURRENT_KEY")])
   const { stdout } = await withEnvironment(keys, "SWITCHYARD_CURRENT_KEY=a").run("runs", "reencrypt", "--db", db)
-  expect([stdout, marksIn(db)]).toEqual(["Reencrypted 2 runs\n", []])
+  expect([stdout, marksIn(db)]).toEqual([expect.stringContaining('Reencrypted 2 runs with the key "a"'), []])
 })
 
 it("lists what it would erase until it is told to go ahead", async () => {

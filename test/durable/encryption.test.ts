@@ -208,6 +208,29 @@ describe.each(kinds)("on $name", (kind) => {
     expect(logs.filter((line) => !line.startsWith("Info"))).toEqual([])
   })
 
+  it("goes back to an older key, and once it has given 0 no live Layer writes under another", async () => {
+    const db = await kind.create()
+    const backToA = { keys: { a, b }, current: "a" }
+    const logs: Array<string> = []
+    await runWith(keyed(db, underA), waiting("Ann"))
+    const late = await runWith(
+      keyed(db, underB, logs),
+      Effect.gen(function* () {
+        yield* waiting("Bo")
+        yield* Effect.promise(() => runWith(clientOn(db, { encryption: backToA }), Effect.void))
+        const following = clientOn(db, { encryption: { keys: { a, b }, current: null } })
+        const twice = Effect.all([Durable.reencrypt, Durable.reencrypt])
+        expect(yield* Effect.promise(() => runWith(following, twice))).toEqual([1, 0])
+        return yield* waiting("Cy")
+      })
+    )
+    expect(logs.join()).toMatch(/taken the key "b" out of use .* encrypts with "a"/)
+    logs.length = 0
+    expect(await runWith(keyed(db, underA, logs), finish(late))).toBe("Cy is known, says Bo")
+    expect(logs.join()).not.toContain("lacks keys")
+    expect(bytesOf(db)).not.toMatch(/sealedBy\W+b\W/)
+  })
+
   it("finds, previews, cancels and repairs without a key, and loses nothing by it", async () => {
     class Declined extends Data.TaggedError("Declined")<{ readonly message: string }> {}
     const state = { charges: false, undoes: false }

@@ -13,7 +13,7 @@ import { type ClientParts, findRow, getRow, type Stored, waitingInSteps } from "
 import { makePrunes, type Prunes } from "./prune.ts"
 import { type FollowProgress, latestProgress, makeProgress } from "./progress.ts"
 import { type AwaitResult, makeResult } from "./result.ts"
-import { reencryptWith } from "./reencrypt.ts"
+import { type Reencrypted, reencryptWith } from "./reencrypt.ts"
 import { makeRepairs, type Repairs } from "./repairs.ts"
 import { makeSchedules, type Schedules, type StartTick } from "./schedules.ts"
 import { makeStart } from "./start.ts"
@@ -53,7 +53,7 @@ export interface Client extends Asks, Events, Prunes, Repairs, Schedules {
   readonly watch: Watch
   readonly progress: FollowProgress
   readonly erase: Erase
-  readonly reencrypt: Stored<number>
+  readonly reencrypt: Stored<Reencrypted>
   /** The stored runs in figures, with at most `mostEnded` counted for each workflow and ended state. */
   readonly overview: (mostEnded?: number) => Stored<Overview>
   /** The name of every workflow that has been registered. */

@@ -6,8 +6,14 @@ import { StoreError } from "../errors.ts"
 import { scrub } from "../store/scrub.ts"
 import { type ClientParts, outsideTransactions, type Stored } from "./parts.ts"
 
-/** Reencrypts, and gives how many runs that changed. */
-export const reencryptWith: (parts: ClientParts) => Stored<number> = Effect.fnUntraced(function* (parts) {
+/** How many runs a pass has changed, and the name of the key that they are now under. */
+export interface Reencrypted {
+  readonly count: number
+  readonly key: string
+}
+
+/** Makes one pass. */
+export const reencryptWith: (parts: ClientParts) => Stored<Reencrypted> = Effect.fnUntraced(function* (parts) {
   const { database, guard, limits, withMode } = parts
   yield* outsideTransactions(parts, "reencrypt")
   const mode = yield* guard(withMode(Effect.succeed))
@@ -19,5 +25,5 @@ export const reencryptWith: (parts: ClientParts) => Stored<number> = Effect.fnUn
   const count = yield* guard(reencrypt(database, limits.keyring, mode))
   // Even after a pass that changed nothing, as the one before may have been stopped just here.
   yield* guard(scrub(database, "Every value is encrypted. Reencrypt again to clear the file"))
-  return count
+  return { count, key: mode.name }
 })

@@ -11,7 +11,7 @@ import { randomBytes } from "../keys.ts"
 export interface Encryption {
   /** Each is 32 random bytes. Its name is stored with each value, so a name must never be given to another key. */
   readonly keys: Readonly<Record<string, Redacted.Redacted<Uint8Array>>>
-  /** The key that encrypts. With `null` it is the database's newest, and none until another Layer has named one. */
+  /** The key that encrypts. With `null` it is the one that a Layer last named, and none until one has. */
   readonly current: string | null
 }
 

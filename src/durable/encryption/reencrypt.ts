@@ -8,7 +8,7 @@ import { StoreError } from "../errors.ts"
 import type { Database, Query } from "../store/database.ts"
 import { isConflict } from "../store/failures.ts"
 import { knownRevision } from "../store/rows.ts"
-import { retireKeysBefore } from "./currentKey.ts"
+import { closeOtherKeys, noteEmptied } from "./currentKey.ts"
 import { whyUnopened } from "./envelope.ts"
 import type { Key, Keyring } from "./keyring.ts"
 import { type Found, type Notes, staleTexts } from "./staleTexts.ts"
@@ -66,7 +66,8 @@ export const reencrypt: (database: Database, keyring: Keyring, key: Key) => Effe
       return Effect.andThen(Effect.retry(stored, { while: isConflict, times: mostRetries }), Effect.yieldNow)
     }
 
-    // Runs that are started meanwhile are left to the next pass, so that this one ends.
+    yield* closeOtherKeys(database, key)
+    // Runs that are started from now on are under the key already.
     const [[newest]] = yield* read([sql<{ readonly seq: number | null }>`SELECT max(seq) AS seq FROM ${table("runs")}`])
     let count = 0
     for (let after = 0; ;) {
@@ -84,6 +85,6 @@ export const reencrypt: (database: Database, keyring: Keyring, key: Key) => Effe
     yield* reseal(yield* stale.ofSchedules, new Set())
 
     if (unreadable.size > 0) return yield* leftBehind(count, unreadable)
-    if (count === 0) yield* retireKeysBefore(database, key)
+    if (count === 0) yield* noteEmptied(database, key)
     return count
   })
