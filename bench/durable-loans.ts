@@ -65,7 +65,7 @@ const work = async (task: string, db: string, count: number): Promise<Measured> 
       : DurableSqlite.layerClient({ filename: db, readOnly })
   )
   if (readOnly) deepStrictEqual(await runtime.runPromise(Durable.rehearse([loanOf(1)])), { runs: count, problems: [] })
-  else deepStrictEqual(await runtime.runPromise((Durable as any).upgrade(loanOf(2))), { moved: count, stayed: [] })
+  else deepStrictEqual(await runtime.runPromise(Durable.upgrade(loanOf(2))), { moved: count, stayed: [] })
   const seconds = (performance.now() - began) / 1000
   const { system, user } = process.cpuUsage(cpu)
   clearInterval(sampling)

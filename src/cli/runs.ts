@@ -1,4 +1,4 @@
-/** The `runs` commands. Only `start` needs a module. They work while another process executes the runs. */
+/** The `runs` commands. Only `start` and `upgrade` need a module. They work while another process executes the runs. */
 import * as Argument from "effect/cli/Argument"
 import * as Command from "effect/cli/Command"
 import * as Flag from "effect/cli/Flag"
@@ -9,6 +9,7 @@ import { printable } from "../data/printable.ts"
 import { dataOf } from "../report/reportValue.ts"
 import { describeTarget } from "../workflow/front.ts"
 import type { Subcommand } from "./commands.ts"
+import { upgrade } from "./deploy/upgradeCommand.ts"
 import { cannotStart, codes, Quit } from "./exit.ts"
 import * as flags from "./flags.ts"
 import { jsonLine, toSafeJson } from "./json.ts"
@@ -133,6 +134,6 @@ const prune = Command.make(
 
 /** `runs` and its subcommands. */
 export const runs: Subcommand<"runs"> = Command.make("runs").pipe(
-  Command.withDescription("Start, find, follow, repair and prune the runs in a database."),
-  Command.withSubcommands([start, list, show, watch, signal, ask, cancel, ...repairs, prune, erase, reencrypt])
+  Command.withDescription("Start, find, follow, repair, upgrade and prune the runs in a database."),
+  Command.withSubcommands([start, list, show, watch, signal, ask, cancel, ...repairs, upgrade, prune, erase, reencrypt])
 )

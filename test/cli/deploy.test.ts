@@ -1,7 +1,7 @@
 /** `switchyard check --db` and `switchyard runs upgrade`. */
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Cause, Effect, Exit, Layer, Option } from "effect"
-import { Workflow } from "effect-switchyard"
+import { Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { Command } from "effect/cli"
 import { existsSync, writeFileSync } from "node:fs"
@@ -10,10 +10,10 @@ import { check } from "../../src/cli/commands.ts"
 import { Findings } from "../../src/cli/deploy/findings.ts"
 import { runs } from "../../src/cli/runs.ts"
 import { Screen } from "../../src/cli/screen.ts"
-import { databases, runnerOn, runWith } from "../durable/databases.ts"
+import { clientOn, databases, runnerOn, runWith } from "../durable/databases.ts"
 import { until } from "../durable/support.ts"
 import { storedIn } from "../durable/formats.ts"
-import { loan, rates, Rates } from "./modules/loans.ts"
+import { begun, loan, rates, Rates, repay } from "./modules/loans.ts"
 import { moduleAt, workspace } from "./support.ts"
 
 const { file, kinds, sqlite } = databases()
@@ -163,6 +163,125 @@ describe("check", () => {
       ok: false,
       code: ended.lines()[0].code
     })
+  })
+})
+
+const versionsIn = async (db: string) =>
+  Object.fromEntries((await runWith(clientOn(db), Durable.list())).map(({ key, version }) => [key, version]))
+
+const month = { deadline: "30 days" } as const
+
+describe.each(kinds)("runs upgrade on $name", (kind) => {
+  test("it moves runs to the highest version, after which the old one can be dropped", async () => {
+    const db = await kind.create()
+    const [id] = await inFlight(db, loan(1), [1, 2, -3])
+    const sent: Array<number> = []
+    const next = loan(2).step("notice", ({ n }) => void sent.push(n))
+    const module = moduleOf({ workflows: [next, loan(1)] })
+    expect(await cli("runs", "upgrade", module, "--db", db, "--dry-run")).toMatchObject({
+      code: 0,
+      out: [
+        "warning: No worker has had version 2 of Loan yet. A run that moves cannot go on until one has",
+        "Loan to version 2: 3 runs would move, 0 would stay"
+      ]
+    })
+    expect(await versionsIn(db)).toEqual({ 1: 1, 2: 1, "-3": 1 })
+
+    const live = Effect.gen(function* () {
+      const ended = yield* Effect.promise(() => cli("runs", "upgrade", module, "--db", db))
+      expect(ended).toMatchObject({ code: 0, out: ["Loan to version 2: 3 runs moved, 0 stayed"] })
+      yield* Signal.send(repay, id!, true)
+      yield* Durable.result(next, id!)
+    })
+    await runWith(runnerOn(db, { workflows: [next, loan(1)] }), live)
+    expect(sent).toEqual([1])
+    expect((await cli("runs", "upgrade", module, "--db", db)).out).toEqual([
+      "Loan to version 2: 0 runs moved, 0 stayed"
+    ])
+    expect((await cli("check", module, "--db", db)).out).toContain("Loan, version 1: can be dropped")
+  })
+
+  test("it groups the runs that stay, and exits with 1", async () => {
+    const db = await kind.create()
+    const ids = await inFlight(db, loan(1), [1, 2])
+    const module = moduleOf({
+      workflows: [
+        begun(2)
+          .step("notice", () => {})
+          .waitFor("wait", repay, month)
+      ]
+    })
+    const { code, out } = await cli("runs", "upgrade", module, "--db", db)
+    expect(code).toBe(1)
+    console.log(out[1])
+    expect(out).toEqual([
+      'stayed: 2 runs of Loan, version 1, at "notice"',
+      expect.stringContaining("since"),
+      `  ${ids[1]}, ${ids[0]}`,
+      expect.stringContaining("No worker has had version 2"),
+      "Loan to version 2: 0 runs moved, 2 stayed"
+    ])
+    expect((await cli("runs", "upgrade", module, "--db", db, "--json", "--dry-run")).json()).toMatchObject({
+      ok: false,
+      dryRun: true,
+      workflows: [{ workflow: "Loan", to: 2, moved: 0, stayed: 2, groups: [{ path: "notice", count: 2 }] }]
+    })
+  })
+
+  test("a dry run leaves a database of the release before as it is", async () => {
+    const db = await storedIn(kind, 2)
+    const module = moduleOf({ workflows: [Workflow.make("Stored", { version: 4 })] })
+    const [found] = (await cli("runs", "upgrade", module, "--db", db, "--dry-run", "--json")).json().workflows
+    expect(found.stayed).toBeGreaterThan(0)
+    expect(await Effect.runPromise(kind.query(db, "SELECT * FROM switchyard_format"))).toBe("2")
+  })
+})
+
+describe("runs upgrade", () => {
+  test("filters choose the runs, and --to with --from takes them back", async () => {
+    const db = await sqlite.create()
+    await inFlight(db, loan(1), [1, 2, 3, 4, 5])
+    const upgrade = (...args: Array<string>) =>
+      cli("runs", "upgrade", moduleOf({ workflows: [loan(1), loan(2), loan(3)] }), "--db", db, ...args)
+    await upgrade("--started-to", "1 hour")
+    await upgrade("--key", "2", "--to", "2")
+    await upgrade("--tag", "odd=true", "--limit", "2", "--started-from", "1 hour")
+    expect(await versionsIn(db)).toEqual({ 1: 1, 2: 2, 3: 3, 4: 1, 5: 3 })
+    expect((await upgrade("--to", "1")).out).toContainEqual(expect.stringContaining("To take them back, add --from 3"))
+    await upgrade("--to", "1", "--from", "3")
+    expect(await versionsIn(db)).toEqual({ 1: 1, 2: 2, 3: 1, 4: 1, 5: 1 })
+  })
+
+  test("a workflow or a version that the module lacks is refused, and so is a version of no one workflow", async () => {
+    const db = await sqlite.create()
+    const module = moduleOf({ workflows: [loan(1), loan(2), Workflow.make("Other")] })
+    const refusal = async (...args: Array<string>) => {
+      const { code, notes } = await cli("runs", "upgrade", module, "--db", db, ...args)
+      return `${code} ${notes}`
+    }
+    expect(await refusal("--workflow", "Lone")).toMatch(/^2 --workflow must name one of .*"Loan", "Other"$/)
+    expect(await refusal("--from", "1")).toMatch(/^2 --workflow must name/)
+    expect(await refusal("--workflow", "Loan", "--to", "3")).toMatch(/^2 --to must be a version of "Loan" .*: 1, 2$/)
+  })
+
+  test("each run is counted once when a pure step of some asks for a service", async () => {
+    const db = await sqlite.create()
+    await inFlight(db, loan(1), [1, 2, 3])
+    const next = loan(2, ({ n }) => (n === 2 ? Rates.useSync(({ fee }) => ({ fee })) : { fee: 1000 }))
+    const module = moduleOf({ workflows: [next], layer: rates })
+    for (const flags of [["--dry-run"], []]) {
+      const { workflows } = (await cli("runs", "upgrade", module, "--db", db, "--json", ...flags)).json()
+      expect(workflows).toMatchObject([{ moved: 3, stayed: 0 }])
+    }
+  })
+
+  test("a dry run foretells what becomes of a definition that has changed under its number", async () => {
+    const db = await sqlite.create()
+    await inFlight(db, loan(1), [1])
+    const module = moduleOf({ workflows: [loan(1).step("notice", () => {})] })
+    const foretold = await cli("runs", "upgrade", module, "--db", db, "--dry-run")
+    const done = await cli("runs", "upgrade", module, "--db", db)
+    expect([foretold.code, foretold.notes]).toEqual([done.code, done.notes])
   })
 })
 

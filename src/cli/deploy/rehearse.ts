@@ -5,18 +5,18 @@ import type * as Scope from "effect/Scope"
 import * as Stream from "effect/Stream"
 import { printable } from "../../data/printable.ts"
 import type { Client } from "../../durable/client/client.ts"
-import { definitionFor, definitionsFor, digestOf } from "../../durable/registry.ts"
 import type { Definition } from "../../durable/replay/definition.ts"
 import { Service } from "../../durable/service.ts"
 import { type Database, openDatabase } from "../database.ts"
-import { cannotStart, codes, Quit } from "../exit.ts"
-import { loadWork, type WorkModule } from "../module.ts"
+import type { Quit } from "../exit.ts"
+import { loadWork } from "../module.ts"
 import type { Screen } from "../screen.ts"
 import { plural } from "../tally.ts"
 import { Findings, type Group, groupLines } from "./findings.ts"
 import { showMeter } from "./meter.ts"
+import { offerOf, quitFor } from "./offer.ts"
 import { checkForService, withServicesIfAsked } from "./services.ts"
-import { type Offer, type OldVersion, oldVersions, unservedIn, versionLine } from "./versions.ts"
+import { type OldVersion, oldVersions, unservedIn, versionLine } from "./versions.ts"
 
 /** What the rehearsal has found, as `--json` prints it. */
 export interface Rehearsed {
@@ -27,18 +27,6 @@ export interface Rehearsed {
   readonly oldVersions: ReadonlyArray<OldVersion>
   readonly warnings: ReadonlyArray<string>
 }
-
-const offerOf = Effect.fnUntraced(function* (module: WorkModule) {
-  const schedules = module.schedules.map(({ name, workflow }) => ({ name, definition: definitionFor(name, workflow) }))
-  const scheduled = schedules.map(({ definition }) => definition)
-  const all = definitionsFor("The module", module.workflows, scheduled)
-  const digests = yield* Effect.forEach(all, digestOf)
-  return { all, schedules, definitions: new Map(digests.map((digest, i) => [digest, all[i]!])) }
-})
-
-// A definition that no runner would take is a fault of the module, and trouble with the database is none.
-const quitFor = ({ _tag, message }: { readonly _tag: string; readonly message: string }): Quit =>
-  new Quit({ code: _tag === "StoreError" ? codes.notStarted : codes.failed, reason: message })
 
 const tryAll = Effect.fnUntraced(function* (client: Client, definitions: ReadonlyArray<Definition>, total: number) {
   const findings = new Findings()
@@ -63,13 +51,12 @@ export const rehearseOn: (
   only: string | undefined
 ) => Effect.Effect<Rehearsed, Quit, Screen | Scope.Scope> = Effect.fnUntraced(function* (path, database, only) {
   const module = yield* loadWork(path)
-  const { all, ...rest } = yield* offerOf(module)
-  const offer: Offer = rest
+  const offer = yield* offerOf(module)
   const isChosen = ({ workflow }: { readonly workflow: string }): boolean => (only ?? workflow) === workflow
-  const chosen = all.filter(({ name }) => isChosen({ workflow: name }))
+  const chosen = offer.all.filter(({ name }) => isChosen({ workflow: name }))
 
   const client = Context.get(yield* openDatabase(database, "readOnly"), Service)
-  const readUsage = Effect.mapError(client.usage, ({ message }) => cannotStart(message))
+  const readUsage = Effect.mapError(client.usage, quitFor)
   const total = (yield* readUsage)
     .filter(({ workflow }) => chosen.some(({ name }) => name === workflow))
     .reduce((sum, { unsettled }) => sum + unsettled, 0)

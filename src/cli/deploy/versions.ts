@@ -3,19 +3,13 @@ import { printable } from "../../data/printable.ts"
 import { type Definition, definitionOf } from "../../durable/replay/definition.ts"
 import type { Usage } from "../../durable/store/versionQueries.ts"
 import { plural } from "../tally.ts"
+import type { Offer } from "./offer.ts"
 
 /** A version that is not the highest of its workflow. */
 export interface OldVersion extends Pick<Usage, "workflow" | "version" | "unsettled" | "repairable"> {
   readonly droppable: boolean
   /** Each reason to keep it. */
   readonly keptFor: ReadonlyArray<string>
-}
-
-/** What a module has. */
-export interface Offer {
-  /** By digest. */
-  readonly definitions: ReadonlyMap<string, Definition>
-  readonly schedules: ReadonlyArray<{ readonly name: string; readonly definition: Definition }>
 }
 
 const isOf = (a: Definition, b: Definition): boolean => a.name === b.name && a.version === b.version
