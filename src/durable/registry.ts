@@ -84,6 +84,18 @@ const warnOfMissingVersions = Effect.fnUntraced(function* (store: Store, guard: 
   }
 })
 
+/** Refuses a definition if unsettled runs have another under its version. It writes nothing, and gives the digest. */
+export const refuseIfChanged: (
+  store: Store,
+  guard: Guard,
+  definition: Definition
+) => Effect.Effect<string, DefinitionRefused | StoreError> = Effect.fnUntraced(function* (store, guard, definition) {
+  const { name: workflow, version } = definition
+  const digest = yield* digestOf(definition)
+  const other = yield* guard(store.conflictingOutline({ digest, workflow, version }))
+  return other === undefined ? digest : yield* changed(definition, decodeOutline(other).stored)
+})
+
 /** Stores the definitions that a Layer executes. One that executes none stores each when it first starts a run of it. */
 export const openRegistry: (
   store: Store,
@@ -93,8 +105,7 @@ export const openRegistry: (
   const define = Effect.fnUntraced(function* (definition: Definition, digest: string) {
     const { name: workflow, outline, signals, version } = definition
     const row = { digest, workflow, version, outline: JSON.stringify(outline.stored), signals: JSON.stringify(signals) }
-    const other = yield* guard(store.conflictingOutline(row))
-    if (other !== undefined) return yield* changed(definition, decodeOutline(other).stored)
+    yield* refuseIfChanged(store, guard, definition)
     yield* guard(store.define(row, (stored) => masksText(definition, stored)))
   })
 

@@ -213,7 +213,6 @@ describe.each(kinds)("runs upgrade on $name", (kind) => {
     })
     const { code, out } = await cli("runs", "upgrade", module, "--db", db)
     expect(code).toBe(1)
-    console.log(out[1])
     expect(out).toEqual([
       'stayed: 2 runs of Loan, version 1, at "notice"',
       expect.stringContaining("since"),

@@ -21,7 +21,8 @@ const fromAtLeast = (name: string, least: number, description: string): Flag.Fla
     description
   )
 
-const { key, onHold, parent, rollbackFailed, settled, status, tags, workflow } = filter
+const key = flags.optional(Flag.String("key"), "Only the runs with this key.")
+const { onHold, parent, rollbackFailed, settled, status, tags, workflow } = filter
 
 const config = {
   module: workModule,

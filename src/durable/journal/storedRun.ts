@@ -100,8 +100,10 @@ export const storedDefinition: (
 export const makeRunReader = (store: Store, guard: Guard): RunReader => {
   const outlines = new Map<string, Outline>()
   const outlineOf = Effect.fnUntraced(function* (digest: string) {
-    if (!outlines.has(digest))
-      outlines.set(digest, decodeOutline((yield* storedDefinition(store, guard, digest)).outline))
+    if (outlines.has(digest)) return outlines.get(digest)!
+    const { outline } = yield* storedDefinition(store, guard, digest)
+    // Parts are compared by identity, so readers that asked at the same time must get the same outline.
+    if (!outlines.has(digest)) outlines.set(digest, decodeOutline(outline))
     return outlines.get(digest)!
   })
 

@@ -31,7 +31,7 @@ export interface DefinitionQueries {
    * The outline of another definition of the same version that has unsettled runs. Once this definition is stored, runs
    * that a retry has reopened do not count, or one retry of an old run could keep a whole service from starting.
    */
-  readonly conflictingOutline: (row: Outlined) => Query<string | undefined>
+  readonly conflictingOutline: (row: Identity) => Query<string | undefined>
   /** The definitions that have unsettled runs, by workflow and version. */
   readonly definitionsInUse: Query<ReadonlyArray<Identity>>
 }

@@ -9,7 +9,7 @@ import { withFormerMasks } from "../history/masks.ts"
 import { encodeEvent } from "../journal/events.ts"
 import { renamedId } from "../journal/renames.ts"
 import { storedDefinition } from "../journal/storedRun.ts"
-import { digestOf } from "../registry.ts"
+import { refuseIfChanged } from "../registry.ts"
 import { eachRun } from "../rehearsal/eachRun.ts"
 import { lineOf } from "../rehearsal/nextWake.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -183,7 +183,9 @@ export const upgradeAll = (
     Effect.gen(function* () {
       const { definition, isDryRun } = upgrading
       if (definition.refusal) return yield* definition.refusal
-      const digest = yield* isDryRun ? digestOf(definition) : parts.registry.admit(definition)
+      const digest = yield* isDryRun
+        ? refuseIfChanged(parts.store, parts.guard, definition)
+        : parts.registry.admit(definition)
       const move = makeMover(parts, upgrading, digest)
       let left = upgrading.selection.limit
       const visit = (row: RunRow): ReturnType<typeof move> => {
