@@ -124,7 +124,7 @@ describe.each(kinds)("on $name", (kind) => {
     await runWith(runnerOn(await kind.create(), { workflows: [flaky] }), program)
   })
 
-  test("a question, an id and progress outlast checkpoints and restarts, and each wake begins at the last", async () => {
+  test("a question, an id and progress outlast checkpoints, trims and restarts, and each wake begins at the last", async () => {
     const State = Schema.Struct({ double: Schema.Int })
     let replays = 0
     const account = Workflow.make("Account", { progress: Schema.Int })
@@ -153,6 +153,7 @@ describe.each(kinds)("on $name", (kind) => {
           Signal.ask(double, id, round + 1, { id: `${round}`, timeout: "1 minute" })
         )
         yield* waitsAt(`life[${round}]/go`)
+        yield* Durable.prune({ olderThan: 0 })
         yield* Signal.send(go, id, 0, { id: `${round}` })
         replays = 0
         yield* waitsAt(`life[${round}]/next`)

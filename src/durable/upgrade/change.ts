@@ -24,6 +24,9 @@ export interface Change {
 export const isPrecondition = ({ kind }: { readonly kind: Kind }): boolean =>
   kind === "validation" || kind === "guard" || kind === "gate"
 
+/** Whether a part only tells callers something. It adds no field and has no undo, so it may come and go behind a run. */
+export const onlyTells = ({ kind }: { readonly kind: Kind }): boolean => kind === "progress" || kind === "reply"
+
 /** Pairs the parts of one block in an earlier and in a later version. A `was` that both have is an old story. */
 const pairsOf = (earlier: ReadonlyArray<Part>, later: ReadonlyArray<Part>): Array<readonly [Part, Part]> => {
   const bySegment = new Map(earlier.map((part) => [part.segment, part]))
@@ -65,7 +68,8 @@ export const changeOf = (from: Versioned, to: Versioned): Change => {
 
   const predecessors = new Map(Array.from(successors, ([old, next]) => [next, old]))
   const canBePassed = (part: Part): boolean =>
-    isPrecondition(part) || (!predecessors.has(part) && (part.since !== undefined || part.kind === "checkpoint"))
+    isPrecondition(part) ||
+    (!predecessors.has(part) && (part.since !== undefined || part.kind === "checkpoint" || onlyTells(part)))
   return {
     successors,
     predecessors,

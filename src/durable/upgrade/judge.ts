@@ -2,7 +2,16 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
-import { type Call, combineSeams, type Fields, keyOf, pathIn, pathOf, type Seam } from "../../workflow/front.ts"
+import {
+  type Call,
+  combineSeams,
+  type Fields,
+  keyOf,
+  type Kind,
+  pathIn,
+  pathOf,
+  type Seam
+} from "../../workflow/front.ts"
 import type { UpgradeEvent } from "../journal/events.ts"
 import { liesAfter } from "../journal/origins.ts"
 import { childRowOf, idOf, isCall, isCleanUp, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
@@ -13,7 +22,7 @@ import { rehearseOnSkeleton } from "../rehearsal/onSkeleton.ts"
 import { repairEventOf } from "../repair/voids.ts"
 import type { Definition } from "../replay/definition.ts"
 import type { JournalRow } from "../store/rows.ts"
-import { type Change, goneMark, isPrecondition } from "./change.ts"
+import { type Change, goneMark, isPrecondition, onlyTells } from "./change.ts"
 import { isGone, type Obstacle, obstacleIn } from "./obstacles.ts"
 
 /** A definition to move to, and how it differs from the run's. */
@@ -99,11 +108,13 @@ const watching = (run: StoredRun, goal: Goal, seen: Seen): Seam => ({
   }
 })
 
+const mustBeReached = (call: { readonly kind: Kind }): boolean => !isPrecondition(call) && !onlyTells(call)
+
 /** The key of the first thing that the run has done, and that the replay did not come to. */
 const firstMissed = ({ journal, outline }: StoredRun, { reached }: Seen): string | undefined => {
   const isMissed = (row: Row): boolean => {
     if (startsDetachedWork(outline, row)) return !reached.has(row.name.key)
-    const counts = isCall(row) ? !isPrecondition(row.name) : row.name._tag === "Child"
+    const counts = isCall(row) ? mustBeReached(row.name) : row.name._tag === "Child"
     // A replay after a repair has yet to come back to the work that stands.
     return (
       counts && !reached.has(row.id) && (row.n > journal.lastRepaired || outline.partAt(row.name.key) === undefined)
@@ -189,6 +200,6 @@ const missedAfterRepair = Effect.fnUntraced(function* (old: StoredRun, run: Stor
   const around = (journaled: Seam): Seam => combineSeams({ call }, journaled)!
   yield* rehearseOnSkeleton({ id: row.id, journal, outline, state: row.state, around })
   const isMissed = (each: Row): boolean =>
-    numbers.has(each.n) && isCall(each) && !isPrecondition(each.name) && !reached.has(each.id)
+    numbers.has(each.n) && isCall(each) && mustBeReached(each.name) && !reached.has(each.id)
   return [...run.journal.live.values()].find(isMissed)?.name.key
 })
