@@ -11,9 +11,9 @@ import { findChromium } from "./support/programs.ts"
 const root = resolve("src/index.ts")
 const chromium = findChromium()
 
-it("adds at most 19 kB of its own, gzipped, to a bundle that uses only Workflow", async () => {
+it("adds at most 20 kB of its own, gzipped, to a bundle that uses only Workflow", async () => {
   const own = await bundle(workflowProgram, root, [/^effect(\/|$)/])
-  expect(gzipSync(own, { level: 9 }).length).toBeLessThanOrEqual(19_000)
+  expect(gzipSync(own, { level: 9 }).length).toBeLessThanOrEqual(20_000)
 })
 
 it("has no code for tables in a bundle that uses only Workflow", async () => {

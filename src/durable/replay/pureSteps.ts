@@ -46,6 +46,7 @@ export const runPure = (state: PassState, call: Call, context: Context.Context<n
     const key = keyOf(call.place)
     const digest = digestOfExit(call, exit)
     const known = session.host.journal.digests.get(key)
+    if (known !== undefined && known !== failed && isDefect && state.rollback.holdsFor(cause)) return stopped
     if (known !== undefined) return known === digest ? exit : holdForChange(state, call, exit)
     if (cause === undefined || (handling !== undefined && !isDefect)) session.digests.add(key, digest)
     return exit

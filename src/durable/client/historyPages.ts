@@ -1,6 +1,6 @@
 /** The history of a run that has checkpoints is read in pages, newest first. Each begins at an origin or at the start. */
 import * as Effect from "effect/Effect"
-import type { ClientParts, Stored } from "../client/parts.ts"
+import type { ClientParts, Stored } from "./parts.ts"
 import { originIn, readFrom, type Texts } from "../journal/origins.ts"
 import { decodeRow } from "../journal/rows.ts"
 import { StoredRun } from "../journal/storedRun.ts"
