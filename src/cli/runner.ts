@@ -19,6 +19,7 @@ import { explainer } from "../durable/store/failures.ts"
 import { postgresUrl } from "../durable/url.ts"
 import { type Database, openDatabase } from "./database.ts"
 import { cannotStart, type Quit } from "./exit.ts"
+import { encryptionOf } from "./keys.ts"
 import { type AnyWorkflow, type Loaded, servicesOf } from "./module.ts"
 
 type Work = RunnerOptions<AnyWorkflow>
@@ -84,6 +85,7 @@ const onOneClient = Effect.fnUntraced(function* (
   database: Database,
   work: Work
 ) {
+  const encryption = yield* encryptionOf(true)
   const ours = yield* connect(database)
   const own = yield* Effect.provideService(servicesOf(loaded), SqlClient, ours)
   const sql = Option.getOrElse(Context.getOption(own, SqlClient), () => ours)
@@ -94,7 +96,7 @@ const onOneClient = Effect.fnUntraced(function* (
     )
   }
   const services = Context.add(own, SqlClient, sql)
-  const built = Layer.build(yield* Effect.promise(() => layerSqlFor(database, work)))
+  const built = Layer.build(yield* Effect.promise(() => layerSqlFor(database, { ...work, encryption })))
   const runner = yield* Effect.mapError(Effect.provideContext(built, services), ({ message }) => cannotStart(message))
   return Context.merge(services, runner)
 })

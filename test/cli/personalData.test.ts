@@ -4,8 +4,8 @@ import { Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { join } from "node:path"
 import { runnerOn, runWith } from "../durable/databases.ts"
-import { marksIn, underA } from "../durable/sealing.ts"
-import { fromSource, until, workspace } from "./support.ts"
+import { bytesOf, marksIn, underA } from "../durable/sealing.ts"
+import { fromSource, moduleAt, ndjson, until, workspace } from "./support.ts"
 
 const [a, b] = [1, 2].map((fill) => Buffer.alloc(32, fill).toString("base64"))
 const withEnvironment = (...settings: Array<string>) => workspace(["env", ...settings, ...fromSource])
@@ -68,6 +68,17 @@ it("turns encryption on only when it is told to, and reencrypts", async () => {
   expect([refused.code, refused.stderr]).toEqual([2, expect.stringContaining("SWITCHYARD_CURRENT_KEY")])
   const { stdout } = await withEnvironment(keys, "SWITCHYARD_CURRENT_KEY=a").run("runs", "reencrypt", "--db", db)
   expect([stdout, marksIn(db)]).toEqual([expect.stringContaining('Reencrypted 2 runs with the key "a"'), []])
+})
+
+it.each([
+  ["ledger.ts", { pence: 5, note: "MARK-record" }],
+  ["greeting.ts", { name: "MARK-record" }]
+])("encrypts the runs that it executes with the first key: %s", async (module, record) => {
+  const { cwd, pipe } = withEnvironment(`SWITCHYARD_KEYS=b:${b},a:${a}`)
+  const db = join(cwd, "runs.db")
+  const { code, stderr } = await pipe(ndjson([record]), "run", moduleAt(module), "-", "--db", db)
+  expect([code, marksIn(db)], stderr).toEqual([0, []])
+  expect(bytesOf(db)).toContain('"sealedBy":"b"')
 })
 
 it("lists what it would erase until it is told to go ahead", async () => {

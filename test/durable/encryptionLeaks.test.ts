@@ -3,6 +3,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Data, Effect, Layer, Schema, Stream } from "effect"
 import { Gate, Policy, Signal, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
+import { digestOf } from "../../src/durable/replay/items.ts"
 import { clientOf, runnerOf } from "./bank.ts"
 import { clientOn, databases, runWith } from "./databases.ts"
 import { bytesOf, held, marksIn, once, onlyB, settled, underA, underB } from "./sealing.ts"
@@ -42,7 +43,7 @@ const everything = Workflow.make("Everything", {
   .forEach(
     "each",
     () => [mark("item")],
-    (w) => w.sleep("rest", 1),
+    (w) => w.sleep("rest", 1).step("book", () => {}, { transaction: true }),
     { as: "item" }
   )
   .child("child", child, () => ({ text: mark("childrequest") }))
@@ -85,11 +86,32 @@ const nightly = Durable.schedule("nightly", child, {
   }
 })
 
-const workflows = [everything, failing, holding, outage, outbox, policy]
+const lasting = (version: number, step: string, options = {}) =>
+  Workflow.make("Lasting", { version })
+    .step("open", () => ({ text: "" }))
+    .loop(
+      "life",
+      (w) =>
+        w
+          .step(step, () => {}, options)
+          .waitFor("note", note, { deadline: "1 hour" })
+          .step("book", (p) => ({ text: p.note.text && p.text === "" ? ["MARK", "state"].join("-") : p.text }), {
+            pure: true
+          }),
+      { until: (p) => p.note?.text === "last", checkpoint: Text }
+    )
+    .returning((p) => p.text)
+const [lastingV1, lastingV2] = [lasting(1, "collect"), lasting(2, "debit", { was: "collect" })]
+
+/** A digest of a value that can be guessed gives the value away. */
+const digests = [digestOf({ derived: mark("pure") }), digestOf(mark("item"))]
+const digestsIn = (db: string) => digests.filter((digest) => bytesOf(db).includes(digest))
+
+const workflows = [lastingV1, lastingV2, everything, failing, holding, outage, outbox, policy]
 
 const allMarks =
   `answer attempt childpatch childrequest childresult defect error fallback field holdif item local long outbox
-  patch progress question reason redacted request result schedule signal stack text transaction undo unkept unread`
+  patch progress question reason redacted request result schedule signal stack state text transaction undo unkept unread`
     .split(/\s+/)
     .map(mark)
 
@@ -111,9 +133,13 @@ const storeEverything = Effect.gen(function* () {
   // Each of these copies an error or a hold into an event.
   yield* Effect.all([Durable.retry(failed[0]!), Durable.resume(resumed), Durable.cancel(cancelled)])
   yield* Effect.all([settled(failed[0]!), held(resumed), settled(cancelled)])
+  const upgraded = yield* Durable.start(lastingV1, undefined)
+  yield* Signal.send(note, upgraded, { text: "first" })
+  yield* once(upgraded, ({ waits }) => waits[0]?.path === "life[1]/note")
+  expect(yield* Durable.upgrade(lastingV2)).toEqual({ moved: 1, stayed: [] })
   yield* Durable.triggerSchedule("nightly")
   yield* until(Effect.map(Durable.schedules, ([it]) => it!.problem !== undefined))
-  return { whole, rejected, failed, resumed, all: [whole, rejected, ...failed, resumed, cancelled, ...stuck] }
+  return { whole, upgraded, all: [whole, upgraded, rejected, ...failed, resumed, cancelled, ...stuck] }
 })
 
 const working = <A, E>(db: string, encryption: Durable.Encryption | undefined, program: Effect.Effect<A, E, any>) => {
@@ -143,6 +169,7 @@ describe.each(kinds)("on $name", (kind) => {
       Effect.tap(storeEverything, () => Effect.sync(() => expect(marksIn(db)).toEqual([])))
     )
     expect(marksIn(db)).toEqual([])
+    expect(digestsIn(db)).toEqual([])
     expect(bytesOf(db)).not.toContain("encryptionLeaks.test")
 
     const without = await runWith(clientOn(db), readAll(all))
@@ -162,14 +189,15 @@ describe.each(kinds)("on $name", (kind) => {
 
   it("finds every marker in a plain database, none after reencrypt, and reads the same after a rotation", async () => {
     const db = await kind.empty()
-    const { all, whole } = await working(db, undefined, storeEverything)
+    const { all, upgraded, whole } = await working(db, undefined, storeEverything)
     expect(marksIn(db)).toEqual(allMarks)
+    expect(digestsIn(db)).toEqual(digests)
     const before = marksOf(await runWith(clientOn(db), readAll(all)))
 
     const twice = Effect.all([Durable.reencrypt, Durable.reencrypt])
     const runs = all.length + 1
     expect(await runWith(clientOn(db, { encryption: underA }), twice)).toEqual([runs, 0])
-    expect(marksIn(db)).toEqual([])
+    expect([marksIn(db), digestsIn(db)]).toEqual([[], []])
     expect(await runWith(clientOn(db, { encryption: underB }), twice)).toEqual([runs, 0])
     expect(bytesOf(db)).not.toMatch(/sealedBy\W+a\W/)
 
@@ -178,5 +206,15 @@ describe.each(kinds)("on $name", (kind) => {
     expect(marksOf(after)).toEqual(before)
     expect(after).not.toContain("[Encrypted]")
     expect(answer).toEqual({ text: mark("answer") })
+
+    const { stayed } = await runWith(clientOn(db), Durable.upgrade(lastingV1))
+    expect(stayed).toMatchObject([{ run: upgraded, message: expect.stringContaining('the key "b"') }])
+    const goesOn = Effect.gen(function* () {
+      yield* Signal.send(note, upgraded, { text: "last" })
+      expect(yield* Durable.result(lastingV2, upgraded)).toBe(mark("state"))
+      yield* settled(upgraded)
+      return yield* Durable.erase({ run: upgraded })
+    })
+    expect((await working(db, onlyB, goesOn)).erased).toHaveLength(1)
   })
 })
