@@ -207,7 +207,7 @@ describe.each(kinds)("on $name", (kind) => {
     expect(after).not.toContain("[Encrypted]")
     expect(answer).toEqual({ text: mark("answer") })
 
-    const { stayed } = await runWith(clientOn(db), Durable.upgrade(lastingV1))
+    const { stayed } = await runWith(clientOn(db), Durable.upgrade(lastingV1, { from: 2 }))
     expect(stayed).toMatchObject([{ run: upgraded, message: expect.stringContaining('the key "b"') }])
     const goesOn = Effect.gen(function* () {
       yield* Signal.send(note, upgraded, { text: "last" })
