@@ -4,6 +4,7 @@ import { type Books, describe, type Guard, hasFailed } from "./books.ts"
 import { checkCall } from "./rules/calls.ts"
 import { checkRollbacks } from "./rules/effects.ts"
 import { type Act, checkEnding, checkRetryOfChild } from "./rules/endings.ts"
+import { checkCheckpoint, checkHolds, checkRepeat } from "./rules/lifetimes.ts"
 import { checkPreview } from "./rules/previews.ts"
 import { namesSpentKey, stopOf } from "./rules/stops.ts"
 import type { Violation } from "./rules/violation.ts"
@@ -39,6 +40,7 @@ export class Audit {
   private readonly books: Books
   private lastTarget = ""
   private lastRetry = 0
+  private lastRepair = 0
   private entered = 0
 
   constructor(books: Books) {
@@ -50,6 +52,11 @@ export class Audit {
       this.violations.push(found)
       this.story.push(`!! ${found.rule}: ${found.message}`)
     }
+  }
+
+  note(event: string, detail?: string): void {
+    this.events.push(event)
+    this.story.push(detail === undefined ? event : `${event}: ${detail}`)
   }
 
   /** Notes an action that was accepted. The books must still be as they were before it. */
@@ -66,6 +73,7 @@ export class Audit {
     const joined = books.stored.flatMap(({ endedAt, id }) => (endedAt === undefined && books.isJoined(id) ? [id] : []))
     this.pending = { action, run: run.id, preview, joined, from, since: this.lastRetry, lastPass, hadFailure }
     this.lastTarget = run.id
+    if (action === "retry" || action === "resume") this.lastRepair = from
   }
 
   /** Checks the last action against all that followed it. It is cut short if the operator acts again before its end. */
@@ -86,6 +94,8 @@ export class Audit {
     for (const entry of books.entries.slice(this.entered, books.known)) {
       this.story.push(`  ${describe(entry)}: ${entry.outcome}${entry.role === "run" ? `, ${entry.value}` : ""}`)
       this.report(checkCall(books, entry, this.lastTarget))
+      this.report(checkRepeat(books, entry, this.lastRepair))
+      this.report(checkCheckpoint(books, entry))
       if (entry.role === "undo") books.enterUndo(entry)
     }
     this.entered = books.known
@@ -94,5 +104,6 @@ export class Audit {
     this.story.push(`  the root is ${[status, ...remarks].filter(Boolean).join(", ")}`)
     this.hasMetSpentKey ||= books.stored.some((run) => namesSpentKey(books, stopOf(run)))
     this.report(checkRollbacks(books))
+    this.report(checkHolds(books))
   }
 }

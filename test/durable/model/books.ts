@@ -160,6 +160,13 @@ export class Books {
     return older.n < newer.n && between.some(isInBlock)
   }
 
+  /** Whether an entry's run has passed a checkpoint since. The outbox that it releases comes before its own entry. */
+  isBeforeCheckpoint({ n, run }: Entry): boolean {
+    return this.entries
+      .slice(n)
+      .some((later) => (later.role === "checkpoint" || later.role === "afterSuccess") && later.run === run)
+  }
+
   /** The value that each step gave last, before the entry `until`. */
   readings(until = Infinity): Map<string, number> {
     const read = this.entries.filter(

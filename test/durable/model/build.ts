@@ -1,7 +1,16 @@
 /** Turns a scenario's parts into real workflows, whose every call goes through the ledger. */
 import { Effect, Schema } from "effect"
 import { Gate, Policy, Signal, Step, Workflow } from "effect-switchyard"
-import { keyOf, type Ledger, type Payload, receiptField, receiptsIn, type Role } from "./ledger.ts"
+import {
+  asFirstNamed,
+  keyOf,
+  type Ledger,
+  type Payload,
+  receiptField,
+  receiptsIn,
+  renaming,
+  type Role
+} from "./ledger.ts"
 import { armName, armPath, type Body, type ChildPart, type Flow, lists, type Part, rounds } from "./scenario.ts"
 
 // A workflow that is made from data has no types to follow.
@@ -28,8 +37,33 @@ export const valueOf = (part: Part, values: Payload): number => ("by" in part ? 
 
 export const workflowName = (prefix: string, child = "root"): string => `${prefix} ${child}`
 
+/** Which code of the root to build. Version 2 has the pure steps as they were rewritten. */
+export interface Code {
+  readonly version: 1 | 2
+  readonly isRewritten: boolean
+}
+
+const State = Schema.Record(Schema.String, Schema.Json)
+
+/** The parts of a body as a version has them. */
+const partsOf = (body: Body, { version }: Code): Body =>
+  body.flatMap((part) => {
+    if (version === 1) return part.edit === "added" || part.edit === "addedSince" ? [] : [part]
+    if (part.edit === "removed") return []
+    if (part.kind !== "step" || part.edit !== "losesUndo") return [part]
+    const { undo: _, ...rest } = part
+    return [rest]
+  })
+
 /** Makes the root's workflow. `prefix` begins its name, and those of its children. */
-export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runnable<Payload, Payload, unknown> => {
+export const build = (
+  root: Flow,
+  code: Code,
+  prefix: string,
+  ledger: Ledger
+): Workflow.Runnable<Payload, Payload, unknown> => {
+  const isRenamed = (part: Part): boolean => code.version === 2 && part.edit === "renamed"
+
   const caller = (role: Role, part: Part | undefined, site: Site) => (payload: Payload) =>
     ledger.call({ role, part, subject: site.subject(payload) }, payload)
 
@@ -44,18 +78,24 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
       ...("continueOnFailure" in part && { continueOnFailure: true }),
       ...("transaction" in part && { transaction: true }),
       ...("uninterruptible" in part && { uninterruptible: true }),
-      ...("failFast" in part && { failFast: true })
+      ...("failFast" in part && { failFast: true }),
+      ...(part.edit === "addedSince" && { since: 2 }),
+      ...(isRenamed(part) && { was: part.name })
     }
   }
 
-  const pure = (b: Builder, name: string, patch: (payload: Payload, current: Step.Current) => Payload) =>
-    b.step(name, (payload: Payload) => Effect.map(Step.current, (current) => patch(payload, current)), { pure: true })
+  const pure = (b: Builder, name: string, patch: (payload: Payload, current: Step.Current) => Payload, options = {}) =>
+    b.step(name, (payload: Payload) => Effect.map(Step.current, (current) => patch(payload, current)), {
+      ...options,
+      pure: true
+    })
 
   const withFinally = (b: Builder, owner: { readonly finally?: true }, site: Site) =>
     owner.finally ? b.finally("end", caller("finally", undefined, site)) : b
 
   const flow = (own: Flow, part?: ChildPart): Builder => {
     const options = {
+      version: part ? 1 : code.version,
       progress: Schema.String,
       onDefect: own.holds ? "hold" : "fail",
       ...(part?.keyed && { key: keyOf })
@@ -75,6 +115,17 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
 
   const add = (b: Builder, part: Part, site: Site): Builder => {
     const { name } = part
+    const label = isRenamed(part) ? name + renaming : name
+    const rewriting = code.isRewritten && part.edit === "rewritten" && { [`${name} rewritten`]: true }
+    const pass = (payload: Payload, current: Step.Current): Payload => {
+      ledger.note(
+        `${current.runId} ${asFirstNamed(current.path)}`,
+        { role: "checkpoint", part, subject: "" },
+        payload,
+        current
+      )
+      return {}
+    }
     const value = (payload: Payload) => valueOf(part, payload)
     const options = optionsOf(part, site)
     const inside = (body: Body, arm = "") => {
@@ -83,32 +134,40 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
     }
     // The next round writes over the results of this one's children and items, so their receipts are moved up.
     const repeated = (body: Body, subject: Site["subject"]) => (b: Builder) => {
-      const marked = pure(b, "mark", (payload, { path }) => ({
+      const marked = pure(b, "mark", (payload, current) => ({
+        ...("checkpoint" in part && pass(payload, current)),
         ...(part.kind === "loop" && receiptsIn(payload)),
-        [`${name} path`]: path.slice(0, -"mark".length)
+        [`${name} path`]: asFirstNamed(current.path).slice(0, -"mark".length)
       }))
       return addAll(marked, body, { subject, path: (payload) => payload[`${name} path`] })
     }
     switch (part.kind) {
       case "step":
-        return b.step(name, caller("run", part, site), options)
+        return b.step(label, caller("run", part, site), options)
       case "pure":
-        return pure(b, name, (payload) => ({ [name]: (value(payload) + 1) % 3 }))
+        return pure(b, label, (payload) => ({ [name]: (value(payload) + 1) % 3, ...rewriting }), options)
+      case "checkpoint":
+        return pure(b.checkpoint(label, State, options), `${name} passed`, (payload, current) =>
+          pass(payload, { ...current, path: name })
+        )
       case "afterSuccess":
-        return b.afterSuccess(name, caller("afterSuccess", part, site))
+        return b.afterSuccess(label, caller("afterSuccess", part, site), options)
       case "exitIf":
         return b.exitIf(
-          name,
+          label,
           (payload: Payload) => value(payload) === 1,
-          (payload: Payload) => ({ ...payload })
+          (payload: Payload) => ({ ...payload }),
+          options
         )
       case "sleep":
-        return b.progress(`${name} begins`, () => name).sleep(name, 1)
+        return b.progress(`${name} begins`, () => name).sleep(label, 1, options)
       case "timeout":
-        return b.waitForAny(name, [Signal.make("unsent", Schema.Int)], { deadline: 1 })
+        return b.waitForAny(label, [Signal.make("unsent", Schema.Int)], { ...options, deadline: 1 })
       case "wait": {
         const signal = Signal.make(name, Schema.Int, { reply: Schema.Int })
-        const waited = b.waitFor(name, signal, { deadline: "1000 days" }).reply(`${name} reply`, signal, () => 0)
+        const waited = b
+          .waitFor(label, signal, { ...options, deadline: "1000 days" })
+          .reply(`${name} reply`, signal, () => 0)
         return pure(waited, `${name} taken`, (payload, current) => {
           const at = { ...current, path: site.path(payload) + name }
           const taker = { role: "take", part, subject: site.subject(payload) } as const
@@ -124,34 +183,34 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
           ledger.request(payload, made, part.keyed === true)
           return made
         }
-        return b.child(name, flow(part, part), request, { ...options, into: `${name} result` })
+        return b.child(label, flow(part, part), request, { ...options, into: `${name} result` })
       }
       case "group":
-        return b.group(name, inside(part.body), options)
+        return b.group(label, inside(part.body), options)
       case "nested":
         return b.step(
-          name,
+          label,
           withFinally(inside(part.body)(Workflow.make("Nested", { progress: Schema.String })), part, site),
           options
         )
       case "local":
-        return b.local(name, () => ({ [name]: true }), inside(part.body))
+        return b.local(label, () => ({ [name]: true }), inside(part.body), options)
       case "detach":
-        return b.detach(name, inside(part.body))
+        return b.detach(label, inside(part.body), options)
       case "when": {
         const [then, otherwise] = part.arms.map((arm, index) => inside(arm, armPath(part, index)))
-        return b.when(name, (payload: Payload) => value(payload) !== 0, then, otherwise)
+        return b.when(label, (payload: Payload) => value(payload) !== 0, then, otherwise, options)
       }
       case "match":
       case "parallel": {
         const { kind } = part
         const arms = part.arms.map((arm, index) => [armName(kind, index), inside(arm, armPath(part, index))])
-        if (kind === "parallel") return b.parallel(name, Object.fromEntries(arms), options)
-        return b.require(`${name} is open`, open).match(name, part.by ?? "nothing", Object.fromEntries(arms))
+        if (kind === "parallel") return b.parallel(label, Object.fromEntries(arms), options)
+        return b.require(`${name} is open`, open).match(label, part.by ?? "nothing", Object.fromEntries(arms), options)
       }
       case "forEach": {
         const body = repeated(part.body, (payload) => `${site.subject(payload)}/${payload[name]}`)
-        return b.forEach(name, (payload: Payload) => lists[value(payload)], body, {
+        return b.forEach(label, (payload: Payload) => lists[value(payload)], body, {
           ...options,
           as: name,
           into: `${name} results`,
@@ -161,13 +220,18 @@ export const build = (root: Flow, prefix: string, ledger: Ledger): Workflow.Runn
       }
       case "loop": {
         const until = (payload: Payload, round: number) => round >= rounds[value(payload)]!
-        return b.loop(name, repeated(part.body, site.subject), { until, max: Math.max(...rounds) })
+        return b.loop(label, repeated(part.body, site.subject), {
+          ...options,
+          until,
+          max: Math.max(...rounds),
+          ...(part.checkpoint && { checkpoint: State })
+        })
       }
     }
   }
 
   const addAll = (builder: Builder, body: Body, site: Site): Builder =>
-    body.reduce((b, part) => add(b, part, site), builder)
+    partsOf(body, code).reduce((b, part) => add(b, part, site), builder)
 
   return flow(root)
 }

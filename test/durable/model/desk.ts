@@ -1,14 +1,17 @@
 /** All that the operator can do to a family of runs, through the public API. Each deed goes to the audit. */
 import { Effect, Exit, Fiber, Layer, Result, Scope } from "effect"
 import { Durable } from "effect-switchyard/durable"
+import { setTimeout } from "node:timers/promises"
 import { Audit } from "./audit.ts"
 import { Books } from "./books.ts"
 import { build, rootRequest, workflowName } from "./build.ts"
-import { emptyCommits, Ledger } from "./ledger.ts"
+import { crashing } from "./crashes.ts"
+import { asFirstNamed, emptyCommits, Ledger } from "./ledger.ts"
 import { checkSuccess } from "./rules/effects.ts"
+import { checkRehearsal, checkUpgrade } from "./rules/lifetimes.ts"
 import { checkPrune } from "./rules/pruning.ts"
 import { violation } from "./rules/violation.ts"
-import type { Flow } from "./scenario.ts"
+import type { Flow, Turn } from "./scenario.ts"
 import { allRuns, type Stage } from "./stage.ts"
 import { Waits } from "./waits.ts"
 
@@ -20,21 +23,23 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
   const books = new Books(root.body, ledger)
   const audit = new Audit(books)
   const waits = new Waits()
-  const workflow = build(root, prefix, ledger)
+  const workflow = build(root, { version: 1, isRewritten: false }, prefix, ledger)
+  /** The code that runners start with: version 1, and then version 2 once that has been deployed. */
+  let deployed = [workflow]
 
   const startRunner = Effect.gen(function* () {
     const scope = Scope.makeUnsafe()
-    return { scope, services: yield* Layer.buildWithScope(Layer.fresh(stage.runner(workflow)), scope) }
+    return { scope, services: yield* Layer.buildWithScope(Layer.fresh(stage.runner(deployed)), scope) }
   })
   // A step that hangs ends during the shutdown.
-  const stopRunner = Effect.gen(function* () {
+  const stopRunner = Effect.fnUntraced(function* (passes: boolean) {
     const closing = yield* Effect.forkChild(Scope.close(runner.scope, Exit.void), { startImmediately: true })
-    ledger.release(true)
+    ledger.release(passes)
     yield* Fiber.join(closing)
   })
   yield* emptyCommits
   let runner = yield* startRunner
-  yield* Effect.addFinalizer(() => stopRunner)
+  yield* Effect.addFinalizer(() => stopRunner(true))
 
   const ask = <A, E>(question: Effect.Effect<A, E, Durable.Durable>) => Effect.provideContext(question, runner.services)
 
@@ -61,11 +66,38 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
     yield* rest
   })
 
-  const restart = Effect.gen(function* () {
-    audit.story.push("restart")
-    audit.events.push("restart")
-    yield* stopRunner
+  const restart = Effect.fnUntraced(function* (how: "restart" | "crash") {
+    audit.note(how)
+    yield* how === "crash" ? crashing(stopRunner(false)) : stopRunner(true)
     runner = yield* startRunner
+    yield* rest
+  })
+
+  /** Rehearses new code, and gives it to the next runner if that finds no problem. */
+  const deploy = Effect.fnUntraced(function* (how: NonNullable<Turn["deploy"]>) {
+    const next = [
+      how === "inPlace" ? build(root, { version: 1, isRewritten: true }, prefix, ledger) : deployed[0]!,
+      ...(how === "upgrade" ? [build(root, { version: 2, isRewritten: true }, prefix, ledger)] : deployed.slice(1))
+    ]
+    const { problems } = yield* ask(Durable.rehearse(next))
+    audit.note(problems.length === 0 ? "rehearsed" : "problem", problems[0]?.message)
+    audit.report(checkRehearsal(books, problems, how === "inPlace"))
+    if (problems.length === 0) deployed = next
+  })
+
+  const upgrade = Effect.gen(function* () {
+    // A preview speaks of the version that the run was under.
+    audit.conclude(true)
+    // A busy run finishes its step before it moves, so the steps that hang must end meanwhile.
+    const releasing = Effect.forever(
+      Effect.map(
+        Effect.promise(() => setTimeout(20)),
+        () => ledger.release(true)
+      )
+    )
+    const { moved, stayed } = yield* ask(Effect.raceFirst(Durable.upgrade(deployed[1]!, { from: 1 }), releasing))
+    audit.note(moved > 0 ? "moved" : stayed.length > 0 ? "stayed" : "nothing to upgrade", stayed[0]?.message)
+    audit.report(checkUpgrade(books, stayed))
     yield* rest
   })
 
@@ -89,7 +121,7 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
       action === "signal" ? Effect.void : Durable[action](run.id)
     const done = yield* ask(Effect.result(deed))
     if (Result.isSuccess(preview) && Result.isSuccess(done)) {
-      audit.accept(action, run, preview.success)
+      audit.accept(action, run, JSON.parse(asFirstNamed(JSON.stringify(preview.success))))
       if (action !== "signal") yield* rest
       return undefined
     }
@@ -131,5 +163,20 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
 
   const isBlocked = (): boolean => ledger.hanging > 0 || waits.openIn(books.stored).length > 0
 
-  return { ledger, books, audit, isBlocked, rest, start, restart, unblock, act, prune, pruneRun, checkResult }
+  return {
+    ledger,
+    books,
+    audit,
+    isBlocked,
+    rest,
+    start,
+    restart,
+    deploy,
+    upgrade,
+    unblock,
+    act,
+    prune,
+    pruneRun,
+    checkResult
+  }
 })

@@ -6,8 +6,8 @@ import type { Fault, Part, Turn } from "./scenario.ts"
 
 export type Payload = Record<string, any>
 
-/** `begin` is the start of a run and `take` the taking of a signal. The rest are calls that a preview names. */
-export type Role = "begin" | "take" | "run" | "undo" | "cancel" | "fallback" | "afterSuccess" | "finally"
+/** A run's start, the taking of a signal, the passing of a checkpoint, and then the calls that a preview names. */
+export type Role = "begin" | "take" | "checkpoint" | "run" | "undo" | "cancel" | "fallback" | "afterSuccess" | "finally"
 
 export interface Entry {
   /** Its position in the ledger, and so its receipt. */
@@ -36,6 +36,10 @@ export interface Caller {
   readonly part: Part | undefined
   readonly subject: string
 }
+
+/** What version 2 adds to the name of a part that it renames. The ledger goes on knowing the part by its first name. */
+export const renaming = " anew"
+export const asFirstNamed = (path: string): string => path.replaceAll(renaming, "")
 
 export const failure = "the provider is down"
 export const bug = "a bug in the model's step"
@@ -160,7 +164,7 @@ export class Ledger {
   }
 
   private add({ part, role, subject }: Caller, payload: Payload, current: Step.Current): Entry {
-    const place = role === "begin" ? payload.at.slice(0, -1) : payload.at + current.path
+    const place = role === "begin" ? payload.at.slice(0, -1) : payload.at + asFirstNamed(current.path)
     const entry: Entry = {
       n: this.entries.length,
       role,

@@ -16,7 +16,8 @@ const isOver = ({ books: { rootRun, stored } }: Desk): boolean =>
 
 /** Whether a turn wants to meet the run while it is still under way. */
 const interrupts = (turn: Turn | undefined): boolean =>
-  turn !== undefined && (turn.wish === "cancel" || turn.wish === "abandon" || turn.restart === true)
+  turn !== undefined &&
+  (turn.wish === "cancel" || turn.wish === "abandon" || "restart" in turn || "crash" in turn || "deploy" in turn)
 
 const letRun = Effect.fnUntraced(function* (desk: Desk) {
   for (let count = 0; count < mostUnblocks && desk.isBlocked(); count++) yield* desk.unblock
@@ -110,8 +111,12 @@ const finish = Effect.fnUntraced(function* (desk: Desk) {
   }
 })
 
-const takeTurn = Effect.fnUntraced(function* (desk: Desk, { prune, restart, wish }: Turn) {
-  if (restart) yield* desk.restart
+const takeTurn = Effect.fnUntraced(function* (desk: Desk, { crash, deploy, prune, restart, wish }: Turn) {
+  // A rehearsal says nothing of a settled run that is retried later, nor of a step that finishes after it.
+  const isCovered = deploy === "upgrade" || (!desk.books.rootRun.settled && (crash || desk.ledger.hanging === 0))
+  if (deploy !== undefined && isCovered) yield* desk.deploy(deploy)
+  if (crash || restart || deploy) yield* desk.restart(crash ? "crash" : "restart")
+  if (deploy === "upgrade") yield* desk.upgrade
   if (!desk.isBlocked()) desk.audit.conclude()
   if (prune !== undefined && !isOver(desk)) yield* desk.prune(prune)
   if (!isOver(desk)) yield* follow(desk, wish)

@@ -3,7 +3,9 @@ import { type Body, bodiesOf, type Fault, type Scenario, type Turn } from "./sce
 
 const optionsOf = (value: object): string =>
   Object.entries(value)
-    .flatMap(([field, it]) => (it === true ? [` ${field}`] : field === "by" ? [` by ${it}`] : []))
+    .flatMap(([field, it]) =>
+      it === true ? [` ${field}`] : field === "by" ? [` by ${it}`] : field === "edit" ? [` (${it})`] : []
+    )
     .join("")
 
 const linesOf = (body: Body): Array<string> =>
@@ -15,11 +17,13 @@ const linesOf = (body: Body): Array<string> =>
 const printFault = ({ after, how, part, role, times }: Fault): string =>
   `${part}${role === "run" ? "" : `'s ${role}`} ${how}s${times === 1 ? " once" : ""}${after ? ` after ${after}` : ""}`
 
-const printTurn = ({ dials, faults, prune, restart, wish }: Turn, index: number): string =>
+const printTurn = ({ crash, deploy, dials, faults, prune, restart, wish }: Turn, index: number): string =>
   [
     ...Object.entries(dials).map(([name, value]) => `${name} = ${value}`),
     ...faults.map(printFault),
-    ...(index === 0 ? ["start"] : [restart && "restart", prune && `prune ${prune}`, wish].filter(Boolean))
+    ...(index === 0
+      ? ["start"]
+      : [deploy, crash && "crash", restart && "restart", prune && `prune ${prune}`, wish].filter(Boolean))
   ].join(", ")
 
 export const print = ({ root, turns }: Scenario): string =>

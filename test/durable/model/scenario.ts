@@ -60,6 +60,7 @@ export interface RepeatPart {
   readonly by?: Source
   readonly body: Body
   readonly concurrent?: true
+  readonly checkpoint?: true
   readonly failFast?: true
 }
 
@@ -72,13 +73,21 @@ export interface DetachPart {
 
 /** `pure` gives the value after that of `by`, and `exitIf` exits for the value 1. `timeout` is a wait that nobody answers. */
 export interface LeafPart {
-  readonly kind: "pure" | "exitIf" | "wait" | "sleep" | "timeout" | "afterSuccess"
+  readonly kind: "pure" | "exitIf" | "wait" | "sleep" | "timeout" | "afterSuccess" | "checkpoint"
   readonly name: string
   readonly by?: Source
 }
 
+/**
+ * How the root's later code differs from its first in one part. A pure step that is `rewritten` gives another patch,
+ * with the same value. The other edits are made by version 2, and all but `renamed` are for steps.
+ */
+export type Edit = "renamed" | "added" | "addedSince" | "removed" | "losesUndo" | "rewritten"
+
 /** One part of a workflow. No two parts of a scenario have one name. */
-export type Part = StepPart | ChildPart | GroupPart | ArmsPart | RepeatPart | DetachPart | LeafPart
+export type Part = (StepPart | ChildPart | GroupPart | ArmsPart | RepeatPart | DetachPart | LeafPart) & {
+  readonly edit?: Edit
+}
 export type Body = ReadonlyArray<Part>
 
 /** From one list to another an item is added, goes missing, or moves to another index. */
@@ -105,6 +114,10 @@ export interface Turn {
   readonly wish: Wish
   /** The runner is replaced first, also in the middle of a step. */
   readonly restart?: true
+  /** The runner dies first, and a step that hangs has no effect. */
+  readonly crash?: true
+  /** New code is rehearsed and deployed first: version 2 with an upgrade, or version 1 with its pure steps rewritten. */
+  readonly deploy?: "upgrade" | "inPlace"
   /** The runs of this child are pruned first. `all` prunes whatever has no failed rollback. */
   readonly prune?: string
 }
@@ -119,6 +132,9 @@ export const bodiesOf = (part: Part): ReadonlyArray<Body> =>
 
 /** Every part at any depth, in the order written. */
 export const partsIn = (body: Body): Array<Part> => body.flatMap((part) => [part, ...bodiesOf(part).flatMap(partsIn)])
+
+/** Whether only one of the root's versions has a part. */
+export const isOptional = ({ edit }: Part): boolean => edit === "added" || edit === "addedSince" || edit === "removed"
 
 export const hasUndo = (part: Part): boolean => "undo" in part
 

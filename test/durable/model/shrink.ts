@@ -21,7 +21,7 @@ const simplerParts = (part: Part): Array<Part> => [
     arms
   })),
   ...withoutEachFlag(part),
-  ...("by" in part ? [without(part, "by")] : [])
+  ...["by", "edit"].flatMap((field) => (field in part ? [without(part, field)] : []))
 ]
 
 /** A part is dropped, gives way to what is inside it, or is made simpler. */
@@ -36,7 +36,7 @@ const simplerTurns = (turn: Turn): Array<Turn> => [
   ]).map((faults) => ({ ...turn, faults })),
   ...Object.keys(turn.dials).map((name) => ({ ...turn, dials: without(turn.dials, name) })),
   ...withoutEachFlag(turn),
-  ...(turn.prune === undefined ? [] : [without(turn, "prune")]),
+  ...["prune", "deploy"].flatMap((field) => (field in turn ? [without(turn, field)] : [])),
   ...(turn.wish === "mend" ? [] : [{ ...turn, wish: "mend" as const }])
 ]
 

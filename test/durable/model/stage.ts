@@ -20,7 +20,7 @@ export const allRuns = Durable.list({ limit: 1000 })
 
 export interface Stage {
   readonly runner: (
-    workflow: Workflow.Runnable<any, any, any>
+    workflows: ReadonlyArray<Workflow.Runnable<any, any, any>>
   ) => Layer.Layer<Durable.Durable, unknown, SqlClient.SqlClient>
   /** Waits until the runs have done all that they can, and gives them. */
   readonly rest: (signs: Signs) => Effect.Effect<Runs, unknown, Durable.Durable>
@@ -36,9 +36,10 @@ const quietTurns = 20
 
 /** SQLite in virtual time, which neither polls nor sleeps. It needs a `TestClock` that outlives its runners. */
 export const virtualSqlite: Stage = {
-  runner: (workflow) =>
+  runner: (workflows) =>
     DurableSqlite.layerTest({
-      workflows: [workflow, transacts],
+      workflows: [...workflows, transacts],
+      maxRecoveries: 10,
       encryption: process.env.ENCRYPTED ? underA : undefined
     }),
   // Moving the clock costs many queries, so the runs first go as far as they do by themselves.
@@ -57,7 +58,7 @@ export const virtualSqlite: Stage = {
 
 /** PostgreSQL in real time, with encryption on. A run that never comes to rest is left to the rules, which say what it failed to do. */
 export const livePostgres: Stage = {
-  runner: (workflow) => DurablePostgres.layerSql({ workflows: [workflow], takeoverAfter: 20_000, encryption: underA }),
+  runner: (workflows) => DurablePostgres.layerSql({ workflows: [workflow], takeoverAfter: 20_000, encryption: underA }),
   rest: ({ seemAtRest }) =>
     Effect.repeat(Effect.delay(allRuns, 15), { until: seemAtRest }).pipe(
       Effect.timeoutOrElse({ duration: "40 seconds", orElse: () => allRuns })

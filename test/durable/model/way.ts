@@ -55,6 +55,7 @@ export const wayOf = (root: Body, facts: Facts): Array<Stop> => {
       case "sleep":
       case "timeout":
       case "afterSuccess":
+      case "checkpoint":
         return false
       case "child": {
         const own = { ...inside(), subject: stop.subject, values: { given: Number(stop.subject.at(-1)) } }

@@ -135,13 +135,22 @@ function* checkDetached(books: Books, call: Entry): Violations {
   yield violation("doneAgain", `${describe(call)} repeats detached work`)
 }
 
+const isReleased = (books: Books, { place, run }: Entry): boolean =>
+  books.runs.get(run)?.status === "succeeded" ||
+  // An outbox that fails holds the run at its checkpoint, before the ledger hears of that.
+  (books.runs.get(run)!.hold?.reason === "AfterSuccess" &&
+    books.root.some((part) => "checkpoint" in part || part.kind === "checkpoint")) ||
+  books.entries.some(
+    (it) => it.role === "checkpoint" && it.run === run && books.places.relation(place, it.place) === "before"
+  )
+
 /** `repaired` is the run that the operator acted on last. */
 export function* checkCall(books: Books, call: Entry, repaired: string): Violations {
   yield* checkKey(books, call)
   if (call.role === "take") yield* checkSignal(books, call)
   if (books.places.isDetached(call.place)) return yield* checkDetached(books, call)
-  if (call.role === "afterSuccess" && books.runs.get(call.run)?.status !== "succeeded") {
-    yield violation("wrongEffects", `${describe(call)} was called in a run that has not succeeded`)
+  if (call.role === "afterSuccess" && !isReleased(books, call)) {
+    yield violation("wrongEffects", `${describe(call)} was called with no success or checkpoint after it`)
   }
   if (!["run", "fallback", "take", "begin"].includes(call.role)) return
   for (const receipt of Object.values(receiptsIn(call.payload))) {

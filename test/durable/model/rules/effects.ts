@@ -1,7 +1,7 @@
 /** The rules for what a run leaves behind: all of its way after a success, and nothing with an undo after a rollback. */
 import { type Books, describe, isOnceOnly, isTransaction } from "../books.ts"
 import { type Entry, type Payload, receiptField, receiptsIn } from "../ledger.ts"
-import { hasUndo } from "../scenario.ts"
+import { hasUndo, isOptional } from "../scenario.ts"
 import { type Stop, wayOf } from "../way.ts"
 import { violation, type Violations } from "./violation.ts"
 
@@ -20,6 +20,7 @@ export function* checkSuccess(books: Books, result: Payload): Violations {
   const counted = new Set<Entry>()
   for (const stop of way) {
     const { part, place, subject } = stop
+    if (isOptional(part) && entryAt(stop) === undefined) continue
     if (part.kind === "afterSuccess" || (part.kind === "step" && books.places.isDetached(place))) {
       if (!books.entries.some((entry) => entry.place === place && itemsIn(entry.subject) === itemsIn(subject))) {
         yield violation("wrongEffects", `The run succeeded, and never called ${place}`)
@@ -59,6 +60,7 @@ export function* checkRollbacks(books: Books): Violations {
   for (const entry of books.entries) {
     if (entry.role !== "run" || !hasUndo(entry.part!) || !books.isLive(entry)) continue
     const { rollbackFailed, settled, status } = books.runs.get(entry.run)!
+    if (books.isBeforeCheckpoint(entry)) continue
     if (settled && status !== "succeeded" && !rollbackFailed) {
       yield violation("wrongEffects", `${describe(entry)} was not undone, though its run is ${status}`)
     }

@@ -29,7 +29,7 @@ export function* checkPreview(books: Books, act: Act, isCutShort: boolean): Viol
   const at: string = books.beginOf(run)?.payload.at ?? ""
   const pathOf = ({ place }: Entry): string => place.slice(at.length)
   const isOwn = (entry: Entry): boolean =>
-    entry.role !== "begin" && entry.role !== "take" && books.lineOf(entry.run).includes(run)
+    !["begin", "take", "checkpoint"].includes(entry.role) && books.lineOf(entry.run).includes(run)
   const calls = books.entries.slice(from).filter(isOwn)
   const { status } = books.runs.get(run)!
   const wentWrong =

@@ -15,6 +15,8 @@ export type Rule =
   | "noEnding"
   | "falsePreview"
   | "wrongPrune"
+  /** A rehearsal or an upgrade gave a wrong answer. */
+  | "wrongDeploy"
 
 export interface Violation {
   readonly rule: Rule
