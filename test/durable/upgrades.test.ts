@@ -52,6 +52,37 @@ describe.each(kinds)("on $name", (kind) => {
     expect((await under(db, v2, Durable.history(id))).upgrades).toMatchObject([{ from: 1, to: 2 }])
   })
 
+  test("the preview of a retry has a step that an upgrade put before the undone ones", async () => {
+    const rest = (b: any) =>
+      b
+        .step("hold", () => {}, { undo: () => {} })
+        .waitFor("due", go, day)
+        .step("book", () => Effect.fail("down"))
+    const [v1, v2] = [rest(make(1)), rest(make(2).step("notice", () => {}))]
+    const db = await kind.create()
+    const id = await startedUntil(db, v1, "due")
+    await finished(db, v1, id)
+    expect(await upgraded(db, v2)).toMatchObject({ moved: 1 })
+    const preview = await runWith(clientOn(db), Durable.preview(id, "retry"))
+    expect(preview).toMatchObject({ ahead: ["notice"], rerun: ["hold", "book"] })
+  })
+
+  test("a run that waits in memory says so again once it has moved", async () => {
+    const asked = Signal.make("asked", Schema.Int, { reply: Schema.Int })
+    const [v1, v2] = [1, 2].map((version) =>
+      make(version)
+        .waitFor("due", asked, day)
+        .reply("answer", asked, () => 0)
+    )
+    const program = Effect.gen(function* () {
+      const id = yield* Durable.start(v1, { paid: 0 })
+      yield* waitingAt(id, "due")
+      expect(yield* Durable.upgrade(v2)).toEqual({ moved: 1, stayed: [] })
+      yield* Effect.timeout(waitingAt(id, "due"), "30 seconds")
+    })
+    await runWith(runnerOn(await kind.create(), { workflows: [v1, v2] }), program)
+  })
+
   test("a busy run finishes its step, moves, and repeats nothing", async () => {
     const { calls, say } = recorder()
     const gate = Deferred.makeUnsafe<void>()

@@ -10,7 +10,7 @@ import type { Task } from "../../base/task.ts"
 import { type Call, combineSeams, type Journal, keyOf, type Place, type Seam } from "../../workflow/front.ts"
 import { sealedItems } from "../encryption/readable.ts"
 import { positionOf } from "../journal/positions.ts"
-import { type CallName, childRowOf, idOf, isCleanUp, nameOfCall } from "../journal/rows.ts"
+import { type CallName, childRowOf, idOf, isCleanUp, nameOfCall, type Row } from "../journal/rows.ts"
 import { byPosition, type Recorded } from "../journal/work.ts"
 import { decodeCause } from "../replay/causes.ts"
 import type { Reader } from "../replay/passState.ts"
@@ -54,7 +54,15 @@ const playingFailures = ({ journal, outline }: Recorded, inner: Seam): Seam => {
           rows.filter(({ n }) => n > lastRepaired)
         )
   // Beyond the point that a repair went back to, older rows are only work that stands.
-  let later = all
+  const latest = journal.repairs.findLastIndex(({ voids }) => voids !== undefined)
+  const setAside = byPosition(
+    outline,
+    journal.rows.filter(({ n, name }) => journal.setAsideBy.get(n) === latest && !isCleanUp(name))
+  )
+  // An upgrade may have put a new step just before that point, and such work does not show that the run was past it.
+  const showsProgress = ({ n, name }: Row): boolean =>
+    n > lastRepaired || setAside.behind(positionOf(outline, name)) === undefined
+  let later = journal.upgrades.length === 0 ? all : byPosition(outline, rows.filter(showsProgress))
 
   const hasGoneOnFrom = (name: CallName): boolean => {
     const position = positionOf(outline, name)

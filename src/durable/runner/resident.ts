@@ -277,9 +277,8 @@ export class Resident {
       const { session } = host
       const { current } = this.run
       const update = this.waiting(host, session.waits)
-      if (current.waiting_for === update.waiting_for && current.seen === update.seen && current.recoveries === 0) {
-        return Effect.void
-      }
+      const isShown = current.state === update.state && current.waiting_for === update.waiting_for
+      if (isShown && current.seen === update.seen && current.recoveries === 0) return Effect.void
       return this.run.save([], update, { isUnwanted: () => session.isAborted })
     })
   }
