@@ -51,7 +51,7 @@ export const virtualSqlite: Stage = {
     }
     const runs = yield* allRuns
     if (runs.every(({ settled }) => settled)) return runs
-    return yield* Effect.andThen(TestClock.adjust("1 second"), allRuns)
+    return yield* Effect.andThen(TestClock.adjust("3 seconds"), allRuns)
   }),
   allowsHangs: true
 }

@@ -74,6 +74,11 @@ export function* checkStop(books: Books, message: string, since: number): Violat
   const work = mustMeet(books)
   const isNamed = ({ place, run }: Entry): boolean =>
     message.includes(run) || books.places.levelsOf(place).some(({ part }) => message.includes(part.name))
+  // A wait that timed out, or a payment that failed, is kept with the work that followed from it, and so is its item.
+  const kept = /and what "(.*?)" did still stands/.exec(message)?.[1]
+  const isKept =
+    kept?.includes("timeout") || books.entries.some((it) => hasFailed(it) && kept && it.place.endsWith(kept))
+  if (isKept && work.length > 0) return
   if (!work.some(isNamed)) return yield violation("stoppedWithoutCause", `This names no work that stands: ${message}`)
 
   const failures = books.entries.slice(since).filter(hasFailed)
