@@ -83,6 +83,18 @@ describe.each(kinds)("on $name", (kind) => {
     await runWith(runnerOn(await kind.create(), { workflows: [v1, v2] }), program)
   })
 
+  test("a failed run moves though it detached work after a step that was undone", async () => {
+    const [v1, v2] = [1, 2].map((version) =>
+      make(version)
+        .step("hold", () => {}, { undo: () => {} })
+        .detach("mail", (b: any) => b.step("send", () => {}))
+        .step("book", () => Effect.fail("down"))
+    )
+    const db = await kind.create()
+    await under(db, v1, Effect.flatMap(Durable.start(v1, { paid: 0 }), settled))
+    expect(await upgraded(db, v2)).toEqual({ moved: 1, stayed: [] })
+  })
+
   test("a busy run finishes its step, moves, and repeats nothing", async () => {
     const { calls, say } = recorder()
     const gate = Deferred.makeUnsafe<void>()

@@ -113,12 +113,11 @@ const mustBeReached = (call: { readonly kind: Kind }): boolean => !isPreconditio
 /** The key of the first thing that the run has done, and that the replay did not come to. */
 const firstMissed = ({ journal, outline }: StoredRun, { reached }: Seen): string | undefined => {
   const isMissed = (row: Row): boolean => {
+    // A replay after a repair has yet to come back to the work that stands.
+    if (row.n <= journal.lastRepaired && outline.partAt(row.name.key) !== undefined) return false
     if (startsDetachedWork(outline, row)) return !reached.has(row.name.key)
     const counts = isCall(row) ? mustBeReached(row.name) : row.name._tag === "Child"
-    // A replay after a repair has yet to come back to the work that stands.
-    return (
-      counts && !reached.has(row.id) && (row.n > journal.lastRepaired || outline.partAt(row.name.key) === undefined)
-    )
+    return counts && !reached.has(row.id)
   }
   const row = [...journal.live.values()].find(isMissed)
   if (row !== undefined || journal.lastRepaired > 0) return row?.name.key
