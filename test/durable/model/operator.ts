@@ -72,6 +72,8 @@ const abandon = Effect.fnUntraced(function* (desk: Desk) {
 
 const follow = Effect.fnUntraced(function* (desk: Desk, wish: Wish) {
   const { books } = desk
+  // Neither a cancel nor `abandon` stops a run that is held for the outbox of a checkpoint.
+  if (books.rootRun.endedAt === undefined && books.rootRun.hold?.reason === "AfterSuccess") return yield* mend(desk)
   if (wish === "abandon" && books.rootRun.onHold) return yield* abandon(desk)
   if ((wish === "cancel" || wish === "abandon") && books.rootRun.endedAt === undefined) {
     yield* insist(desk, "cancel", books.rootRun)

@@ -58,7 +58,7 @@ export const virtualSqlite: Stage = {
 
 /** PostgreSQL in real time, with encryption on. A run that never comes to rest is left to the rules, which say what it failed to do. */
 export const livePostgres: Stage = {
-  runner: (workflows) => DurablePostgres.layerSql({ workflows: [workflow], takeoverAfter: 20_000, encryption: underA }),
+  runner: (workflows) => DurablePostgres.layerSql({ workflows, takeoverAfter: 20_000, encryption: underA }),
   rest: ({ seemAtRest }) =>
     Effect.repeat(Effect.delay(allRuns, 15), { until: seemAtRest }).pipe(
       Effect.timeoutOrElse({ duration: "40 seconds", orElse: () => allRuns })
