@@ -27,8 +27,8 @@ const statusOf = (error: Trouble | { readonly _tag: "HttpServerError" }): number
     case "Undeliverable":
       return { Unknown: 404, Ended: 410, NotAwaited: 409, Full: 413, Unavailable: 503 }[error.reason]
     case "Unanswered":
-      // One that was taken may have acted, so its caller is to ask again with the same Idempotency-Key.
-      return error.taken ? 504 : 409
+      // Only after a timeout does it help to ask again, with the same Idempotency-Key. One that was taken may have acted.
+      return error.reason !== "Timeout" ? 409 : error.taken ? 504 : 503
     default:
       return 503
   }
@@ -51,16 +51,18 @@ const apply = Effect.gen(function* () {
   return json(202, { progress: `/applications/${encodeURIComponent(application.id)}/progress` })
 })
 
+const idempotencyKey = HttpServerRequest.HttpServerRequest.useSync(({ headers }) => headers["idempotency-key"])
+
+// A signal that comes early is kept for its wait. So let nobody decide or sign before they have been asked to.
 const send = <A>(signal: Signal.Signal<string, A>) =>
   Effect.gen(function* () {
-    yield* Signal.send(signal, yield* runInPath, yield* bodyAs(signal.schema))
+    yield* Signal.send(signal, yield* runInPath, yield* bodyAs(signal.schema), { id: yield* idempotencyKey })
     return accepted
   })
 
 const changeAmount = Effect.gen(function* () {
   const [run, change] = [yield* runInPath, yield* bodyAs(Loan.changeAmount.schema)]
-  const { headers } = yield* HttpServerRequest.HttpServerRequest
-  const options = { id: headers["idempotency-key"], timeout: "5 seconds" } as const
+  const options = { id: yield* idempotencyKey, timeout: "5 seconds" } as const
   return json(200, yield* Signal.ask(Loan.changeAmount, run, change, options))
 })
 

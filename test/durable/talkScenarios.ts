@@ -219,7 +219,7 @@ export const talkScenarios: typeof scenarios = {
     check: gives(3)
   }),
 
-  "askers with one id share one answer, even when the first gives up, and after the end": (name, say) => ({
+  "askers with one id share one withdrawal or one answer, also after the end": (name, say) => ({
     workflow: Workflow.make(name)
       .waitFor("go", go, hour)
       .waitFor("asked", double, hour)
@@ -229,12 +229,10 @@ export const talkScenarios: typeof scenarios = {
       .returning((p) => p.more._tag),
     drive: ({ ask, send }) =>
       Effect.gen(function* () {
-        const impatient = Effect.andThen(
-          unanswered(ask(double, 4, { id: "a", timeout: 80 }), false, "Timeout"),
-          send(go, 0)
-        )
-        const patient = Effect.delay(answers(ask(double, 4, { id: "a" }), 8), 20)
-        yield* Effect.all([impatient, patient, patient], { concurrency: 3 })
+        const withdrawn = (timeout: number) => unanswered(ask(double, 3, { id: "a", timeout }), false, "Timeout")
+        yield* Effect.all([withdrawn(60_000), Effect.delay(withdrawn(80), 100)], { concurrency: 2 })
+        const patient = answers(ask(double, 4, { id: "a" }), 8)
+        yield* Effect.all([patient, patient, Effect.delay(send(go, 0), 50)], { concurrency: 3 })
         yield* Effect.delay(answers(ask(double, 5, { id: "a" }), 8), 150)
       }),
     log: ["acted"],
@@ -256,20 +254,24 @@ export const talkScenarios: typeof scenarios = {
     check: gives(2)
   }),
 
-  "a signal that is sent with the id of a waiting question is not withdrawn with it": (name) => ({
+  "a send with the id of a waiting question keeps it from being withdrawn, and a sent id gets no answer": (name) => ({
     workflow: Workflow.make(name)
       .waitFor("go", go, hour)
       .waitFor("asked", double, hour)
+      .reply("answer", double, (p) => p.double * 2)
       .returning((p) => p.double),
     drive: ({ ask, send }) =>
       inTurn(
         Effect.all(
-          [unanswered(ask(double, 7, { id: "a" }), true, "NoReply"), Effect.delay(send(double, 7, { id: "a" }), 50)],
-          {
-            concurrency: 2
-          }
+          [
+            unanswered(ask(double, 7, { id: "a", timeout: 1000 }), true, "Timeout"),
+            Effect.delay(send(double, 7, { id: "a" }), 200)
+          ],
+          { concurrency: 2 }
         ),
-        send(go, 0)
+        send(double, 8, { id: "b" }),
+        unanswered(ask(double, 8, { id: "b" }), true, "Sent"),
+        Effect.all([answers(ask(double, 7, { id: "a" }), 14), Effect.delay(send(go, 0), 50)], { concurrency: 2 })
       ),
     log: [],
     check: gives(7)

@@ -103,12 +103,26 @@ describe("a check", () => {
   it("warns once of a reply that no step gives", () => {
     expect(warnings(asked.waitForAny("second", [double], hour))).toEqual(["unanswered first"])
     expect(warnings(desk)).toEqual([])
+    const early = Workflow.make("W").reply("answer", double, () => 1)
+    expect(warnings(early.waitFor("late", double, hour))).toEqual(["unanswered late"])
+    const rounds = Workflow.make("W").loop(
+      "l",
+      (b) => b.reply("answer", double, () => 1).waitFor("next", double, hour),
+      { until: () => true, max: 2 }
+    )
+    expect(warnings(rounds)).toEqual([])
   })
 
   it("warns of a policy whose rejection nothing looks at", () => {
     const start = asked.reply("answer", double, () => 1)
     expect(Check.run(start.step("p", small)).warnings[0]!.message).toMatch(/"p" is the policy "Small".*use \.require/)
-    expect(warnings(start.step("p", priced).step("pay", () => {}))).toEqual(["unheeded p"])
+    const pays = start.step("p", priced).step("pay", () => {})
+    const looksLate = pays.when(
+      "unpriced",
+      (p) => p.price === undefined,
+      (b) => b.step("note", () => {})
+    )
+    expect([warnings(pays), warnings(looksLate)]).toEqual([["unheeded p"], ["unheeded p"]])
     expect(warnings(start.child("p", small, (p) => p))).toEqual(["unheeded p"])
     expect(warnings(start.child("p", small, (p) => p, { into: "outcome" }))).toEqual([])
     const looks = start.step("p", priced).exitIf(

@@ -53,24 +53,20 @@ export const makeAsks = (parts: ClientParts): Asks => {
       const detail = "a run cannot be asked inside a transaction, as it would not see the signal before the commit"
       return yield* new Undeliverable({ signal, to, reason: "Unavailable", detail })
     }
-    for (;;) {
-      const { message: posted, row } = yield* postSignal(parts, sending, true)
-      const { message, why } =
-        posted!.ending === null
-          ? yield* Effect.onInterrupt(restore(awaitEnding(row, posted!, deadline)), () => giveUp(row, posted!, signal))
-          : { message: posted, why: undefined }
-      if (message === undefined) {
-        const detail =
-          "the signal is no longer stored, and may or may not have acted. The run was pruned, or its database restored"
-        return yield* new Undeliverable({ signal, to, reason: "Unavailable", detail })
-      }
-      if (message.answer)
-        return { row, told: openText(parts.limits.keyring, answerOf(row.id, message.number), message.answer) }
-      const reason = message.ending ?? why!
-      // Someone else with the same id has withdrawn it.
-      if (reason === "Timeout" && why === undefined) continue
-      return yield* new Unanswered({ signal, to, taken: message.taken === 1, reason })
+    const { message: posted, row } = yield* postSignal(parts, sending, true)
+    const { message, why } =
+      posted!.ending === null
+        ? yield* Effect.onInterrupt(restore(awaitEnding(row, posted!, deadline)), () => giveUp(row, posted!, signal))
+        : { message: posted, why: undefined }
+    if (message === undefined) {
+      const detail =
+        "the signal is no longer stored, and may or may not have acted. The run was pruned, or its database restored"
+      return yield* new Undeliverable({ signal, to, reason: "Unavailable", detail })
     }
+    if (message.answer)
+      return { row, told: openText(parts.limits.keyring, answerOf(row.id, message.number), message.answer) }
+    // A withdrawal holds for all who share the id: one of them has been told that the signal never acts.
+    return yield* new Unanswered({ signal, to, taken: message.taken === 1, reason: message.ending ?? why! })
   })
 
   const answerTo = (

@@ -95,14 +95,13 @@ export const postSignal: (
     const posted = yield* post(parts, row, posting)
     const earlier = posted.isPosted ? undefined : posted.message
     // A question that is not taken may yet be withdrawn, and would take along a signal that was sent with its id.
-    const givesWay = earlier?.taken === 0 && !isAsked
-    if (givesWay) yield* guard(store.withdraw(keyOfQuestion(row, earlier), "Timeout"))
-    else if (posted.isPosted || earlier !== undefined) return { ...posted, row }
-    else if (hasEnded && !isLate) return yield* new Undeliverable({ signal, to, reason: "Ended" })
+    const isGone = earlier?.taken === 0 && !isAsked && !(yield* guard(store.pin(keyOfQuestion(row, earlier))))
+    if (posted.isPosted || (earlier !== undefined && !isGone)) return { ...posted, row }
+    if (hasEnded && !isLate) return yield* new Undeliverable({ signal, to, reason: "Ended" })
 
     row = yield* findRow(parts, row.id)
     if (row === undefined) return yield* new Undeliverable({ signal, to, reason: "Ended" })
-    if (!givesWay && row.done === 0 && row.bytes + byteLength(entry) > limits.maxRunBytes) {
+    if (!isGone && row.done === 0 && row.bytes + byteLength(entry) > limits.maxRunBytes) {
       return yield* new Undeliverable({ signal, to, reason: "Full", detail: runTooLarge(limits.maxRunBytes) })
     }
     if (tries === mostTries) {

@@ -116,7 +116,7 @@ export const eventQueries = (database: Database): EventQueries => {
   const addMessage = (given: Posting, { at, id, isAsked, outlasts, signal }: NewMessage, returning: string) =>
     sql<Message>`INSERT INTO ${messages} (run, sent_at, number, taken, outlasts, signal, id, ending)
       SELECT seq, ${at}, events + 1, ${isAsked ? 0 : 1}, ${outlasts ? 1 : 0}, ${JSON.stringify(signal)}, ${id ?? null},
-        ${isAsked ? null : "NoReply"}
+        ${isAsked ? null : "Sent"}
       FROM ${runs} WHERE ${accepts(given)} ${sql.literal(dialect === "sqlite" ? "" : "FOR NO KEY UPDATE")}
       ON CONFLICT DO NOTHING RETURNING ${sql.literal(returning)}`
 

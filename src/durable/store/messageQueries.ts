@@ -6,9 +6,9 @@ import type { Database, Query } from "./database.ts"
 import { flushedCommit } from "./postgresDatabase.ts"
 
 /** Why a question has no answer. One that gets an ending before it is taken has been withdrawn. */
-export type Ending = "Timeout" | "Ended" | "NoReply" | "Unreadable"
+export type Ending = "Timeout" | "Ended" | "NoReply" | "Unreadable" | "Sent"
 
-/** A row of `switchyard_messages`. A signal that was only sent counts as taken, with no reply. */
+/** A row of `switchyard_messages`. A signal that was sent counts as taken, since nothing withdraws it. */
 export interface Message {
   /** That of its event. */
   readonly number: number
@@ -40,6 +40,8 @@ export type QuestionKey = MessageKey & { readonly at: number }
 export interface MessageQueries {
   /** Gives a question an ending unless it is taken, and gives it as it then is. It is `undefined` once it is gone. */
   readonly withdraw: (key: QuestionKey, ending: Ending) => Query<Message | undefined>
+  /** Keeps a question from being withdrawn. It gives `false` if that is too late. */
+  readonly pin: (key: QuestionKey) => Query<boolean>
   /** Notes that a question which was taken gets no reply. */
   readonly pass: (key: MessageKey) => Query<unknown>
   /** Ends the questions of a run that is being undone. */
@@ -115,6 +117,11 @@ export const messageQueries = (database: Database): MessageQueries => {
       const found = sql`SELECT ${sql.literal(messageColumns)} FROM ${messages} WHERE ${isIt}`
       const statements = [...ending(database, sql`${isIt} AND taken = 0`, why), found]
       return Effect.map(commit(statements), (results) => (results.at(-1) as ReadonlyArray<Message>)[0])
+    },
+    pin: (key) => {
+      const pinned = sql`UPDATE ${messages} SET taken = 1
+        WHERE ${isAt(key)} AND sent_at = ${key.at} AND (taken = 1 OR ending IS NULL) RETURNING number`
+      return Effect.map(commit([pinned]), ([rows]) => rows.length > 0)
     },
     pass: (key) => commit([sql`UPDATE ${messages} SET ending = 'NoReply' WHERE ${isAt(key)} AND ending IS NULL`]),
     endQuestions: (run) => commit(endingQuestions(database, sql`${run}`)),

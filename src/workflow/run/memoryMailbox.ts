@@ -189,27 +189,18 @@ export const makeMailbox = (capacity: number, keep: number): Sender & Receiver =
     Effect.flatMap(Clock.currentTimeMillis, (now) => {
       const before = earlier(sending, now)
       // A question that is not taken may yet be withdrawn, and would take along a signal that was sent with its id.
-      const givesWay = before?.isAsked && !before.isTaken && !isAsked
-      if (before && !givesWay) return Effect.succeed(before)
-      const receipt = deliver(sending, isAsked, now)
-      if (receipt === "Full") {
-        return Effect.fail(new Undeliverable({ signal: sending.name, to: sending.to, reason: "Full" }))
-      }
-      before?.end("Timeout")
-      return Effect.succeed(receipt)
+      if (before && !isAsked) before.isSent = true
+      const receipt = before ?? deliver(sending, isAsked, now)
+      if (receipt !== "Full") return Effect.succeed(receipt)
+      return Effect.fail(new Undeliverable({ signal: sending.name, to: sending.to, reason: "Full" }))
     })
 
   const ask = Effect.fnUntraced(function* (asking: Asking, restore: <A>(wait: Effect.Effect<A>) => Effect.Effect<A>) {
-    const deadline = (yield* Clock.currentTimeMillis) + asking.millis
-    for (;;) {
-      const receipt = (yield* post(asking, true))!
-      const { ending, isOwn } = yield* receipt.await(deadline - (yield* Clock.currentTimeMillis), restore)
-      if (typeof ending === "object") return ending.answer
-      // Someone else with the same id has withdrawn it.
-      if (ending === "Timeout" && !isOwn) continue
-      const taken = receipt.isTaken || !receipt.isAsked
-      return yield* new Unanswered({ signal: asking.name, to: asking.to, taken, reason: ending })
-    }
+    const receipt = (yield* post(asking, true))!
+    const ending = yield* receipt.await(asking.millis, restore)
+    if (typeof ending === "object") return ending.answer
+    const taken = receipt.isTaken || receipt.isSent
+    return yield* new Unanswered({ signal: asking.name, to: asking.to, taken, reason: ending })
   })
 
   const wait = (addresses: ReadonlyArray<string>, millis: number): Task<Received | undefined> => {

@@ -5,25 +5,21 @@ import type { Task } from "../../base/task.ts"
 import type { Question } from "../plan/plan.ts"
 
 /** An answer, or why there is none. */
-type Ending = { readonly answer: unknown } | "Timeout" | "Ended" | "NoReply"
-
-/** How one asker's wait ended. With `isOwn`, its own time ran out. */
-interface Awaited {
-  readonly ending: Ending
-  readonly isOwn: boolean
-}
+type Ending = { readonly answer: unknown } | "Timeout" | "Ended" | "NoReply" | "Sent"
 
 /** One signal. One that ends before it is taken has been withdrawn. */
 export class Receipt implements Question {
   readonly isAsked: boolean
   isTaken = false
+  /** Whether a send has had its id, so that no asker may withdraw it. */
+  isSent: boolean
   private ending: Ending | undefined
   private readonly ended = Latch.makeUnsafe()
   private readonly onEnd: () => void
-  private askers = 0
 
   constructor(isAsked: boolean, onEnd: () => void) {
     this.isAsked = isAsked
+    this.isSent = !isAsked
     this.onEnd = onEnd
   }
 
@@ -51,22 +47,12 @@ export class Receipt implements Question {
     return Effect.sync(() => this.end("NoReply"))
   }
 
-  /** Waits for the ending. The signal is withdrawn if it is not taken in time, or when its last asker is interrupted. */
-  await(millis: number, restore: <A>(wait: Effect.Effect<A>) => Effect.Effect<A>): Effect.Effect<Awaited> {
-    if (!this.isAsked) return Effect.succeed({ ending: "NoReply", isOwn: false })
-    this.askers++
-    const withdraw = (): void => {
-      if (!this.isTaken) this.end("Timeout")
-    }
-    const waited = Effect.onInterrupt(restore(Effect.timeoutOption(this.ended.await, millis)), () =>
-      Effect.sync(() => --this.askers === 0 && withdraw())
-    )
-    return Effect.map(waited, () => {
-      const isOwn = this.ending === undefined
-      this.askers--
-      withdraw()
-      return { ending: this.ending ?? "Timeout", isOwn }
-    })
+  /** Waits for the ending. The signal is withdrawn if it is not taken in time, or if an asker is interrupted. */
+  await(millis: number, restore: <A>(wait: Effect.Effect<A>) => Effect.Effect<A>): Effect.Effect<Ending> {
+    if (!this.isAsked) return Effect.succeed("Sent")
+    const withdraw = Effect.sync(() => this.isTaken || this.isSent || this.end("Timeout"))
+    const waited = Effect.ensuring(restore(Effect.timeoutOption(this.ended.await, millis)), withdraw)
+    return Effect.map(waited, () => this.ending ?? "Timeout")
   }
 }
 

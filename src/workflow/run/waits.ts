@@ -23,7 +23,7 @@ const asMoment = (value: unknown, place: Place): number => {
 }
 
 const asLimit = (value: unknown, place: Place): WaitLimit => {
-  const at = epochMillis(value)
+  const at = value instanceof Date ? asMoment(value, place) : epochMillis(value)
   return Number.isFinite(at) ? { at } : asMillis(value, place)
 }
 
