@@ -1,6 +1,6 @@
 /**
- * `npm run example:lending`. PORT is 3000 by default, and 0 picks a free one. DB names a file to keep the runs in, and
- * KEY is then the key that encrypts them: make one with `openssl rand -base64 32`.
+ * `npm run example:origination`. PORT is 3000 by default, and 0 picks a free one. DB names a file to keep the runs in,
+ * and KEY is then the key that encrypts them: make one with `openssl rand -base64 32`.
  */
 import { NodeHttpServer, NodeRuntime } from "@effect/platform-node"
 import { Config, Console, Effect, Layer, Redacted } from "effect"

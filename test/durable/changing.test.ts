@@ -151,7 +151,8 @@ describe("renaming", () => {
   it.effect("a field of a state is found, and mended by a Schema that reads the old key and defaults a new one", () => {
     const { calls, loan, play } = scene()
     const after = (b) => b.step("debit", (p) => void calls.push(`${p.cents} ${p.arrears}`))
-    const withState = (version, state) => loan(version, { first: (w) => w.step("open", () => ({ fee: 1000 })), after, state })
+    const withState = (version, state) =>
+      loan(version, { first: (w) => w.step("open", () => ({ fee: 1000 })), after, state })
     const arrears = Schema.Int.pipe(Schema.withDecodingDefaultKey(Effect.succeed(0)))
     const Renamed = Schema.Struct({ ...State.fields, cents: Schema.Int, arrears })
     const [bare, next] = [withState(2, Renamed), withState(3, Renamed.pipe(Schema.encodeKeys({ cents: "fee" })))]

@@ -24,7 +24,8 @@ const services = (bank = Bank.layerDemo) => Layer.mergeAll(database, bank, Post.
 const runner = (bank?) =>
   Layer.provideMerge(DurableSqlite.layerTest({ workflows: [servicingV1, servicingV2] }), services(bank))
 
-const on = (day) => Effect.flatMap(DateTime.now, (now) => TestClock.adjust(DateTime.distance(now, DateTime.makeUnsafe(day))))
+const on = (day) =>
+  Effect.flatMap(DateTime.now, (now) => TestClock.adjust(DateTime.distance(now, DateTime.makeUnsafe(day))))
 const daysOf = (payments) => payments.map(({ at }) => DateTime.formatIsoDateUtc(at))
 const statement = Bank.use((bank) => bank.statement)
 const debitDays = Effect.map(statement, daysOf)
@@ -110,7 +111,7 @@ it.effect("is held by an outage, and collects once when it is resumed", () => {
   return Effect.gen(function* () {
     const id = yield* Durable.start(servicingV2, terms)
     yield* on("1970-02-02")
-    expect(Option.getOrThrow(yield* Durable.find(id)).onHold).toMatchObject({ reason: "StepFailed" })
+    expect(Option.getOrThrow(yield* Durable.find(id)).hold).toMatchObject({ reason: "StepFailed" })
     world.error = undefined
     yield* Durable.resume(id)
     yield* on("1970-03-01")
