@@ -1,5 +1,5 @@
 /** From an application to a loan that is paid out. `originationHttp.ts` is its front end. */
-import { Effect, Layer, Schedule } from "effect"
+import { Effect, Layer, Schedule, Schema } from "effect"
 import { Step, Workflow } from "effect-switchyard"
 import * as Loan from "./originationDomain.ts"
 import { quote } from "./quote.ts"
@@ -19,6 +19,10 @@ const throughOutages = {
 const tell = (who: "underwriter" | "head of credit" | "applicant", what: string) => (p: { readonly id: string }) =>
   Lender.use((lender) => lender.tell(who, `${what} ${p.id}`))
 
+// A field that crosses a wait has an `output`, so that a deploy which renames it is caught.
+const addsNothing = { output: {} }
+const addsMissing = { output: { missing: Schema.Array(Loan.DocumentKind) } }
+
 const score = (p: { readonly id: string }) => Lender.use((lender) => Effect.bindTo(lender.score(p.id), "score"))
 
 const payOut = (p: { readonly amount: number }) =>
@@ -31,7 +35,7 @@ export const origination = Workflow.make("Origination", {
   success: Loan.Outcome,
   error: Loan.Outage
 })
-  .step("open", () => ({ missing: [...Loan.DocumentKind.literals] }))
+  .step("open", () => ({ missing: [...Loan.DocumentKind.literals] }), addsMissing)
   .loop(
     "documents",
     (b) =>
@@ -39,12 +43,17 @@ export const origination = Workflow.make("Origination", {
         .progress("missing", ({ amount, missing }) => ({ _tag: "Documents", amount, missing }))
         .waitForAny("next", [document, changeAmount], { deadline: (p) => p.expiresAt })
         .match("on", "next", {
-          document: (b) => b.step("file", (p) => ({ missing: p.missing.filter((kind) => kind !== p.next.value.kind) })),
+          document: (b) =>
+            b.step("file", (p) => ({ missing: p.missing.filter((kind) => kind !== p.next.value.kind) }), addsMissing),
           changeAmount: (b) =>
             b
-              .step("change", ({ amount, next }) => ({
-                amount: next.value.amount <= mostAmount ? next.value.amount : amount
-              }))
+              .step(
+                "change",
+                ({ amount, next }) => ({
+                  amount: next.value.amount <= mostAmount ? next.value.amount : amount
+                }),
+                { output: { amount: Loan.Application.fields.amount } }
+              )
               .reply("answer", changeAmount, ({ amount, next }) => ({
                 accepted: amount === next.value.amount,
                 amount
@@ -55,18 +64,20 @@ export const origination = Workflow.make("Origination", {
   )
 
   .progress("scoring", () => ({ _tag: "Scoring" }))
-  .step("score", score, throughOutages)
+  .step("score", score, { ...throughOutages, output: { score: Schema.Int } })
   .require("eligible", quote)
   .step("price", pricing)
 
   .progress("underwriting", () => ({ _tag: "Underwriting", escalated: false }))
-  .step("refer", tell("underwriter", "Please decide on"))
+  .step("refer", tell("underwriter", "Please decide on"), addsNothing)
   .waitForAny("review", [decision], { deadline: "2 days" })
   .when(
     "overdue",
     (p) => p.review._tag === "Timeout",
     (b) =>
-      b.step("remind", tell("underwriter", "Still waiting for")).waitForAny("review", [decision], { deadline: "1 day" })
+      b
+        .step("remind", tell("underwriter", "Still waiting for"), addsNothing)
+        .waitForAny("review", [decision], { deadline: "1 day" })
   )
   .when(
     "long overdue",
@@ -74,7 +85,7 @@ export const origination = Workflow.make("Origination", {
     (b) =>
       b
         .progress("escalated", () => ({ _tag: "Underwriting", escalated: true }))
-        .step("escalate", tell("head of credit", "Nobody has decided on"))
+        .step("escalate", tell("head of credit", "Nobody has decided on"), addsNothing)
         .waitForAny("review", [decision], { deadline: (p) => p.expiresAt })
   )
   .match("decided", "review", {
@@ -88,7 +99,7 @@ export const origination = Workflow.make("Origination", {
   })
 
   .progress("signing", ({ amount, apr, fee }) => ({ _tag: "Signing", amount, apr, fee }))
-  .step("offer", tell("applicant", "Please sign the contract for"))
+  .step("offer", tell("applicant", "Please sign the contract for"), addsNothing)
   .waitForAny("signature", [signed], { deadline: (p) => p.expiresAt })
   .exitIf("unsigned", (p) => p.signature._tag === "Timeout", lapsed)
 

@@ -122,6 +122,7 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
   const findings: Array<() => Finding> = []
   const providers = new Map<string, Array<Place>>()
   const drops = new Map<string, Place>()
+  const missed = new Set<string>()
   // The steps before a loop's checkpoint are followed twice, the second time only for keys that are missing.
   let isLaterRound = false
   const warn = (rule: string, place: Place, key: string, what: string): void => {
@@ -131,12 +132,18 @@ export const followKeys = (root: Plan, given: ReadonlyArray<string>): Array<Find
   const warnOfDuplicate = (place: Place, key: string, first: Source): void =>
     warn("duplicate", place, key, `provides ${quote(key)}, and so does ${named(first.by)}`)
 
+  const miss = (place: Place, key: string): void => {
+    const id = JSON.stringify([pathOf(place), key])
+    if (missed.has(id)) return
+    missed.add(id)
+    const dropper = drops.get(key)
+    findings.push(() => (dropper ? droppedBy(dropper, place, key) : unmet(place, key, providers.get(key) ?? [])))
+  }
+
   const require = (place: Place, key: string, scope: Scope): void => {
     const source = find(scope, key)
-    const checkpoint = drops.get(key)
-    if (source === undefined && checkpoint) findings.push(() => droppedBy(checkpoint, place, key))
-    else if (source === undefined && !isLaterRound) findings.push(() => unmet(place, key, providers.get(key) ?? []))
-    else if (source?.unless) {
+    if (source === undefined) miss(place, key)
+    else if (source.unless) {
       warn(
         "conditional",
         place,

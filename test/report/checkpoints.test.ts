@@ -43,6 +43,7 @@ describe("the keys after a checkpoint", () => {
     const loop = (key, max) => before.loop("l", (b) => cut(use(b, key)), { ...rounds, max })
     expect(found(loop("lost", 2))).toEqual(["error missing lost"])
     expect(found(loop("never", 2))).toEqual(["error missing never"])
+    expect(found(cut(before).loop("l", (b) => cut(use(b, "lost")), rounds))).toEqual(["error missing lost"])
     expect(found(loop("lost", 1))).toEqual([])
     expect(found(loop("kept", 2))).toEqual([])
   })
