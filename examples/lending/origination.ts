@@ -44,7 +44,10 @@ export const origination = Workflow.make("Origination", {
         .waitForAny("next", [document, changeAmount], { deadline: (p) => p.expiresAt })
         .match("on", "next", {
           document: (b) =>
-            b.step("file", (p) => ({ missing: p.missing.filter((kind) => kind !== p.next.value.kind) }), addsMissing),
+            b.step("file", (p) => ({ missing: p.missing.filter((kind) => kind !== p.next.value.kind) }), {
+              ...addsMissing,
+              requires: ["missing"]
+            }),
           changeAmount: (b) =>
             b
               .step(
@@ -52,7 +55,7 @@ export const origination = Workflow.make("Origination", {
                 ({ amount, next }) => ({
                   amount: next.value.amount <= mostAmount ? next.value.amount : amount
                 }),
-                { output: { amount: Loan.Application.fields.amount } }
+                { requires: ["amount"], output: { amount: Loan.Application.fields.amount } }
               )
               .reply("answer", changeAmount, ({ amount, next }) => ({
                 accepted: amount === next.value.amount,
