@@ -306,3 +306,95 @@ test("a run keeps its child, its time to begin and its place under a limit", asy
   })
   await runWith(runnerOn(await sqlite.create(), { workflows: [v1, v2] }), program as any)
 })
+
+describe("what a run has passed must be the same parts in the same order", () => {
+  const nothing = () => {}
+  const parts: Record<string, (b: any) => any> = {
+    quote: (b) => b.step("quote", () => ({ fee: 1000 })),
+    charge: (b) => b.step("charge", nothing, { undo: nothing }),
+    discount: (b) => b.step("discount", () => ({ fee: 10 })),
+    rebate: (b) => b.step("rebate", () => ({ fee: 10 }), { pure: true }),
+    grouped: (b) => b.group("extras", parts.rebate),
+    empty: (b) => b.group("extras", (b: any) => b.step("same", () => ({}), { pure: true })),
+    receipt: (b) => b.afterSuccess("receipt", nothing),
+    side: (b) => b.detach("side", parts.quote),
+    funded: (b) => b.checkpoint("funded", Loan),
+    due: (b) => b.waitFor("due", go, day)
+  }
+  const built = (version: number, names: string) => names.split(" ").reduce((b, name) => parts[name](b), make(version))
+
+  test.each([
+    ["quote charge due", "quote rebate charge due", "rebate"],
+    ["quote charge due", "quote grouped charge due", "extras/rebate"],
+    ["grouped charge due", "empty charge due", "extras/same"],
+    ["quote charge rebate due", "quote rebate charge due", "rebate"],
+    ["quote charge discount due", "quote discount charge due", "discount"],
+    ["quote charge due", "quote charge receipt due", "receipt"],
+    ["quote receipt charge due", "quote charge due", "receipt"],
+    ["quote charge due", "quote side charge due", "side"],
+    ["charge funded due", "funded due charge", "funded"],
+    ["funded due charge", "charge funded due", "charge"],
+    ["quote charge funded due", "rebate charge quote funded due", undefined],
+    ["quote due charge discount", "quote due rebate discount charge receipt", undefined]
+  ])("%s, to %s", async (before, after, path) => {
+    const db = await sqlite.create()
+    await startedUntil(db, built(1, before), "due")
+    expect((await upgraded(db, built(2, after))).stayed.map((run) => run.path)).toEqual(path ? [path] : [])
+  })
+
+  test("a new checkpoint takes no undo from a run that has been cancelled, and a preview knows of it", async () => {
+    const db = await sqlite.create()
+    const [v1, v2] = [built(1, "quote charge due"), built(2, "quote funded charge due")]
+    const [cancelled, other] = [await startedUntil(db, v1, "due"), await startedUntil(db, v1, "due")]
+    await runWith(clientOn(db), Durable.cancel(cancelled))
+    expect(await upgraded(db, v2)).toMatchObject({ moved: 1, stayed: [{ run: cancelled, path: "funded" }] })
+    const preview = await runWith(clientOn(db), Durable.preview(other, "cancel"))
+    expect(preview).toMatchObject({ undo: ["charge"], endsAs: "cancelled" })
+  })
+})
+
+test("an afterSuccess step with since is left out of the rounds that are past", async () => {
+  const receipts: Array<number> = []
+  const version = (version: number, rest: (b: any) => any) =>
+    make(version).loop(
+      "life",
+      (b: any) => rest(b.waitFor("due", go, day).step("book", (p: any) => ({ paid: p.paid + 1 }))),
+      { until: (p: any) => p.paid === 3, max: 3 }
+    )
+  const v2 = version(2, (b) => b.afterSuccess("receipt", (p: any) => void receipts.push(p.paid), { since: 2 }))
+  const db = await sqlite.create()
+  const id = await startedUntil(
+    db,
+    version(1, (b) => b),
+    "life[2]/due",
+    2
+  )
+  expect((await upgraded(db, v2)).moved).toBe(1)
+  await finished(db, v2, id)
+  expect(receipts).toEqual([3])
+})
+
+test("a queued signal is taken by a wait that now wants it, and is never left with none", async () => {
+  const early = Signal.make("early", Schema.String)
+  const v1 = make(1).waitFor("due", go, day).waitFor("next", early, day)
+  const db = await sqlite.create()
+  const id = await startedUntil(db, v1, "due")
+  await under(db, v1, Effect.andThen(Signal.send(early, id, ""), waitingAt(id, "due")))
+  expect((await upgraded(db, make(2).waitFor("due", go, day), { dryRun: true })).stayed).toMatchObject([
+    { path: "next" }
+  ])
+  const v2 = make(2).waitFor("due", early, day)
+  expect((await upgraded(db, v2)).moved).toBe(1)
+  expect(await under(db, v2, settled(id))).toMatchObject({ status: "succeeded" })
+})
+
+test("a run stays if its child's result is now wanted under another name", async () => {
+  const rate = Workflow.make("Rate").returning(() => 5)
+  const version = (version: number, into: string) =>
+    make(version)
+      .child("rate", rate, () => undefined, { into })
+      .waitFor("due", go, day)
+  const db = await sqlite.create()
+  await startedUntil(db, version(1, "rate"), "due")
+  expect((await upgraded(db, version(2, "apr"))).stayed).toMatchObject([{ path: "rate" }])
+})

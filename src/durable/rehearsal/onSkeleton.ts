@@ -81,6 +81,8 @@ const playingFailures = ({ journal, outline }: Recorded, inner: Seam): Seam => {
     if (journal.timesSetAside(id) > 0) later = sinceRepair
     // An `afterSuccess` step is called at the end, wherever it is written.
     if (isCleanUp(name) || name.kind === "afterSuccess") return false
+    // A checkpoint that an upgrade brought to a run which was past it has no row.
+    if (name.kind === "checkpoint") return false
     return !journal.live.has(id) && !journal.live.has(childRowOf(name).id) && hasGoneOnFrom(name)
   }
 

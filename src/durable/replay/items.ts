@@ -12,10 +12,10 @@ export type Items = ReadonlyArray<unknown>
 /** Of a larger item, only about this many bytes count. */
 const comparedBytes = 64 * 1024
 
-/** The digest of one item. */
-export const digestOf = (item: unknown): string =>
+/** The digest of one item. `otherwise` stands in for what is not plain data. */
+export const digestOf = (item: unknown, otherwise: typeof nearest = nearest): string =>
   createHash("sha256")
-    .update(canonical(encode(item, { otherwise: nearest, limit: comparedBytes })))
+    .update(canonical(encode(item, { otherwise, limit: comparedBytes })))
     .digest("base64url")
     .slice(0, 11)
 
@@ -23,4 +23,4 @@ const outlastsRepair = (part: Part): boolean => part.kind === "wait" || part.kin
 
 /** The digests of the items of a `forEach`, if anything in its body can outlast a repair. */
 export const digestsOf = (forEach: Part, items: Items): ReadonlyArray<string> | undefined =>
-  within(forEach).some(outlastsRepair) ? items.map(digestOf) : undefined
+  within(forEach).some(outlastsRepair) ? items.map((item) => digestOf(item)) : undefined

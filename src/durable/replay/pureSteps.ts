@@ -3,6 +3,9 @@ import * as Cause from "effect/Cause"
 import type * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as Predicate from "effect/Predicate"
+import * as Redacted from "effect/Redacted"
+import * as Result from "effect/Result"
 import type { Task } from "../../base/task.ts"
 import { summary } from "../../report/print.ts"
 import { asPatch, type Call, changes, keyOf, pathOf, type StepNode } from "../../workflow/front.ts"
@@ -11,14 +14,23 @@ import { stopped } from "./causes.ts"
 import { digestOf } from "./items.ts"
 import type { PassState } from "./passState.ts"
 import { stoppable } from "./stop.ts"
+import { nearest } from "./values.ts"
 
 /** Stands for a failure that the step's own options get past. */
 const failed = "failed"
 
+// An instance that keeps its fields private, as an amount of money may, is known by what it shows of itself.
+const showing: typeof nearest = (value, nested) => {
+  const isClosed = Predicate.isObject(value) && Object.keys(value).length === 0 && !Redacted.isRedacted(value)
+  if (!isClosed || value instanceof Date) return nearest(value, nested)
+  const shown = Result.try(() => (typeof value.toJSON === "function" ? value.toJSON() : String(value)))
+  return [nearest(value, nested), nested(Result.getOrNull(shown))]
+}
+
 const digestOfExit = ({ payload, place }: Call, exit: Exit.Exit<unknown, unknown>): string => {
   if (Exit.isFailure(exit)) return failed
   const patch = asPatch(exit.value, place)
-  return digestOf((patch && changes(payload, patch)) ?? {})
+  return digestOf((patch && changes(payload, patch)) ?? {}, showing)
 }
 
 const holdForChange = ({ session }: PassState, { place }: Call, exit: Exit.Exit<unknown, unknown>): Task<never> => {

@@ -18,7 +18,14 @@ export interface Change {
   readonly renames: Renames
   /** The paths of the parts that a run goes without, if it is past their place and has no row of them. */
   readonly added: ReadonlyArray<string>
+  /** The names of the signals that the new definition waits for. */
+  readonly signals: ReadonlySet<string>
+  /** Whether a run's waits may now have other names, or take other signals. */
+  readonly changesWaits: boolean
 }
+
+/** The names of the signals that a part waits for. */
+export const signalsOf = (part: Part): ReadonlyArray<string> => (part.kind === "wait" ? part.signals : [])
 
 /** Whether a part only admits or refuses, and so has nothing to say to a run that is past it. */
 export const isPrecondition = ({ kind }: { readonly kind: Kind }): boolean =>
@@ -74,6 +81,10 @@ export const changeOf = (from: Versioned, to: Versioned): Change => {
     successors,
     predecessors,
     renames: [...from.outline.parts.values()].flatMap((old) => renameOf(old, successors)),
+    signals: new Set([...to.outline.parts.values()].flatMap(signalsOf)),
+    changesWaits: [...successors].some(
+      ([old, next]) => old.path !== next.path || signalsOf(old).join("\0") !== signalsOf(next).join("\0")
+    ),
     added: [...to.outline.parts.values()].filter(canBePassed).map(({ path }) => path)
   }
 }

@@ -10,10 +10,10 @@ import {
   type Kind,
   pathIn,
   pathOf,
+  type StepNode,
   type Seam
 } from "../../workflow/front.ts"
 import type { UpgradeEvent } from "../journal/events.ts"
-import { liesAfter } from "../journal/origins.ts"
 import { childRowOf, idOf, isCall, isCleanUp, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
 import { startsDetachedWork } from "../journal/work.ts"
@@ -23,7 +23,8 @@ import { repairEventOf } from "../repair/voids.ts"
 import type { Definition } from "../replay/definition.ts"
 import type { JournalRow } from "../store/rows.ts"
 import { type Change, goneMark, isPrecondition, onlyTells } from "./change.ts"
-import { isGone, type Obstacle, obstacleIn } from "./obstacles.ts"
+import { isGone, isNew, type Obstacle, obstacleIn } from "./obstacles.ts"
+import { changeInPast } from "./samePast.ts"
 
 /** A definition to move to, and how it differs from the run's. */
 export interface Goal {
@@ -67,8 +68,9 @@ const callsInDoubt = Effect.fnUntraced(function* (run: StoredRun, now: number) {
 
 /** What the replay under the new definition came to. */
 interface Seen {
-  /** The ids of calls, and the keys of pure steps and of detached work. */
+  /** The ids of the calls, and the keys of the places. */
   readonly reached: Set<string>
+  readonly entered: Set<string>
   /** The paths of the calls that had no row. */
   readonly unanswered: Array<string>
   misfit?: Obstacle
@@ -76,7 +78,16 @@ interface Seen {
 
 // A field that was stored as plain data is not read through a Schema that it has been given since.
 const misfitOf = (run: StoredRun, { change }: Goal, { payload, place }: Call, patch: unknown): Obstacle | undefined => {
-  const output = place.node?._tag === "Step" ? place.node.declared.output : undefined
+  const { child, declared } = place.node as StepNode
+  const { output } = declared
+  const fields = Object.keys(patch ?? {})
+  if (child?.into !== undefined && fields.length > 0 && !fields.includes(child.into)) {
+    const path = pathOf(place)
+    return {
+      path,
+      message: `${JSON.stringify(path)} has stored its child's result, and not as ${JSON.stringify(child.into)}`
+    }
+  }
   const before = output && change.predecessors.get(run.outline.partAt(keyOf(place))!)
   for (const [field, schema] of Object.entries(before ? output! : {})) {
     const value = (patch as Fields | undefined)?.[field] ?? (payload as Fields | undefined)?.[field]
@@ -88,20 +99,33 @@ const misfitOf = (run: StoredRun, { change }: Goal, { payload, place }: Call, pa
   return undefined
 }
 
+const lostRollback = ({ journal, row }: StoredRun, { place }: Call): Obstacle | undefined => {
+  const path = pathOf(place)
+  const message = `it has been asked to stop, and the new checkpoint ${JSON.stringify(path)} would keep it from being undone`
+  return journal.isStopping && row.ended_at === null ? { path, message } : undefined
+}
+
 const watching = (run: StoredRun, goal: Goal, seen: Seen): Seam => ({
   part: (place, task) => {
-    if (place.kind === "detach") seen.reached.add(keyOf(place))
+    seen.entered.add(keyOf(place))
+    // A later attempt of a block has a key of its own.
+    if (place.parent !== undefined) seen.entered.add(keyOf(place.parent))
     return task
   },
   call: (call, task) => {
     const name = nameOfCall(call)
-    seen.reached.add(isPure(call) ? name.key : idOf(name))
+    seen.reached.add(idOf(name))
     if (name.role === "duration") seen.reached.add(idOf({ ...name, role: "run" }))
     if (isStepCall(name)) seen.reached.add(childRowOf(name).id)
     if (hasNoRow(run, call)) seen.unanswered.push(pathOf(call.place))
     return Effect.onExitPrimitive(task, (exit) => {
       const isStored = Exit.isSuccess(exit) && isStepCall(name) && !isPure(call)
-      const misfit = isStored ? misfitOf(run, goal, call, exit.value) : undefined
+      const isPassedOver = Exit.isSuccess(exit) && name.kind === "checkpoint" && hasNoRow(run, call)
+      const misfit = isStored
+        ? misfitOf(run, goal, call, exit.value)
+        : isPassedOver
+          ? lostRollback(run, call)
+          : undefined
       if (misfit !== undefined) seen.misfit ??= misfit
       return undefined
     })
@@ -111,19 +135,15 @@ const watching = (run: StoredRun, goal: Goal, seen: Seen): Seam => ({
 const mustBeReached = (call: { readonly kind: Kind }): boolean => !isPrecondition(call) && !onlyTells(call)
 
 /** The key of the first thing that the run has done, and that the replay did not come to. */
-const firstMissed = ({ journal, outline }: StoredRun, { reached }: Seen): string | undefined => {
+const firstMissed = ({ journal, outline }: StoredRun, { entered, reached }: Seen): string | undefined => {
   const isMissed = (row: Row): boolean => {
     // A replay after a repair has yet to come back to the work that stands.
     if (row.n <= journal.lastRepaired && outline.partAt(row.name.key) !== undefined) return false
-    if (startsDetachedWork(outline, row)) return !reached.has(row.name.key)
+    if (startsDetachedWork(outline, row)) return !entered.has(row.name.key)
     const counts = isCall(row) ? mustBeReached(row.name) : row.name._tag === "Child"
     return counts && !reached.has(row.id)
   }
-  const row = [...journal.live.values()].find(isMissed)
-  if (row !== undefined || journal.lastRepaired > 0) return row?.name.key
-  const { checkpoint } = journal
-  const isReplayed = checkpoint ? liesAfter(outline, checkpoint.name) : () => true
-  return [...journal.digests.keys()].find((key) => !reached.has(key) && isReplayed({ _tag: "Start", key }))
+  return [...journal.live.values()].find(isMissed)?.name.key
 }
 
 const obstacleAt = ({ outline }: StoredRun, { change, definition }: Goal, key: string, seen: Seen): Obstacle => {
@@ -134,10 +154,9 @@ const obstacleAt = ({ outline }: StoredRun, { change, definition }: Goal, key: s
   )
   if (path === undefined)
     return { path: missed, message: `the new definition does not come to ${JSON.stringify(missed)}, as the run has` }
-  const remedy = `Give it, or a group around it, the option since: ${definition.version}`
   const message = change.predecessors.has(outline.partAt(path)!)
     ? `${JSON.stringify(path)} now comes before ${JSON.stringify(missed)}, and the run has come only to the second`
-    : `${JSON.stringify(path)} is new, and the run is past its place. ${remedy}`
+    : `${JSON.stringify(path)} ${isNew(definition.version)}`
   return { path, message }
 }
 
@@ -174,13 +193,15 @@ export const judge: (given: StoredRun, goal: Goal, now: number) => Effect.Effect
       added: change.added
     }
     const run = asItWillGoOn(old.after(event, definition.outline), now)
-    const seen: Seen = { reached: new Set(), unanswered: [] }
+    const seen: Seen = { reached: new Set(), entered: new Set(), unanswered: [] }
     const fault = yield* faultAtNextWake(definition, run, watching(run, goal, seen))
     if (seen.misfit !== undefined) return seen.misfit
     if (fault !== undefined) return { path: fault.path, message: fault.message }
     const missed = firstMissed(run, seen) ?? (yield* missedAfterRepair(old, run, seen, now))
+    const changed = changeInPast(run, change, seen.entered, definition.version)
+    if (changed !== undefined) return changed
     if (missed !== undefined) return obstacleAt(run, goal, missed, seen)
-    return { event, began, wakes: seen.unanswered.length > 0 || change.renames.length > 0 }
+    return { event, began, wakes: seen.unanswered.length > 0 || change.changesWaits }
   }
 )
 

@@ -3,7 +3,7 @@ import { pathIn } from "../../workflow/front.ts"
 import { happensOnce, type Part } from "../journal/outline.ts"
 import { hasEnded, hasRole, isStepCall, type Row, tookEffect, valueOf } from "../journal/rows.ts"
 import { type Recorded, stands } from "../journal/work.ts"
-import type { Change } from "./change.ts"
+import { type Change, signalsOf } from "./change.ts"
 
 /** Why a run stays, and the part at fault. That is `""` where it is the run as a whole. */
 export interface Obstacle {
@@ -13,6 +13,10 @@ export interface Obstacle {
 
 /** The words for a part that a run has a row of, and that the new definition lacks. */
 export const isGone = "is gone, and the run has come to it. If it has a new name, give that the option was"
+
+/** The words for a new part at a place that a run has passed. */
+export const isNew = (version: number): string =>
+  `is new, and the run is past its place. Give it, or a group around it, the option since: ${version}`
 
 const childOf = (part: Part): string | undefined => (part.kind === "step" ? part.child : undefined)
 
@@ -54,6 +58,24 @@ const pastLastRound = ({ outline }: Recorded, { name }: Row, { successors }: Cha
   return undefined
 }
 
+const recurs = ({ parent }: Part): boolean =>
+  parent !== undefined && (parent.kind === "loop" || parent.kind === "forEach" || recurs(parent))
+
+// A signal that is queued for a wait which is still to come must not be left with none.
+const strandedSignal = ({ journal, outline }: Recorded, { signals }: Change): Obstacle | undefined => {
+  const rows = [...journal.live.values()]
+  const taken = new Set(rows.map(({ entry }) => entry._tag === "Took" && entry.event))
+  const isToCome = (wait: Part): boolean =>
+    recurs(wait) || !rows.some(({ name }) => hasRole(name, "run") && outline.partAt(name.key) === wait)
+  for (const { event, n } of journal.log.posted) {
+    if (event._tag !== "Signal" || taken.has(n) || signals.has(event.signal)) continue
+    const wait = [...outline.parts.values()].find((part) => signalsOf(part).includes(event.signal) && isToCome(part))
+    const message = `a ${JSON.stringify(event.signal)} signal is queued for it, which the new definition never waits for`
+    if (wait !== undefined) return { path: wait.path, message }
+  }
+  return undefined
+}
+
 /** The first such obstacle in a run, which is read by its old outline. */
 export const obstacleIn = (run: Recorded, change: Change): Obstacle | undefined => {
   const { journal, outline } = run
@@ -64,5 +86,5 @@ export const obstacleIn = (run: Recorded, change: Change): Obstacle | undefined 
     if (problem !== undefined) return { path, message: `${JSON.stringify(path)} ${problem}` }
   }
   const last = journal.rows.findLast(({ name }) => name.key.includes("["))
-  return last && pastLastRound(run, last, change)
+  return (last && pastLastRound(run, last, change)) ?? strandedSignal(run, change)
 }

@@ -24,7 +24,7 @@ export interface Reusable {
 export const defaultNames: ReadonlyArray<string> = [...optionNames, "continueOnFailure"]
 const nestedNames = [...defaultNames, "requires", "provides", "since", "was"]
 const groupNames = [...nestedNames, "recover", "output"]
-const afterSuccessNames = [...optionNames.filter((name) => name !== "fallback"), "requires", "was"]
+const afterSuccessNames = [...optionNames.filter((name) => name !== "fallback"), "requires", "since", "was"]
 const stepNames = [...nestedNames, "undo", "onCancel", "uninterruptible", "output", "pure", "transaction", "holdIf"]
 
 /** A name as a message quotes it. */

@@ -109,7 +109,7 @@ type Reply<Signal> =
 type Moment = Date | DateTime.DateTime
 type OutboxOptions<P, E> = Omit<Resilience.Options<E, P, never>, "fallback"> &
   Pick<S.Declarations, "requires"> &
-  S.Renamed
+  S.Lineage
 type Lasting<P> = Duration.Input | ((payload: P) => Duration.Input)
 type Deadline<P> = Duration.Input | Moment | ((payload: P) => Duration.Input | Moment)
 type GroupOptions<P, E> = S.FailureOptions<E, P> &
