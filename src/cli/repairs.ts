@@ -56,7 +56,8 @@ const kinds: ReadonlyArray<Kind> = [
     done: "abandoned",
     description:
       "End a held or stuck run as cancelled, and undo all but the step under way. " +
-      "A held run that has ended keeps its outcome, and only gives up the work that it had left.",
+      "A held run that has ended keeps its outcome, and only gives up the work that it had left. " +
+      "One that an afterSuccess step holds at a checkpoint gives that step up, and goes on.",
     narrow: (given) => ({ ...given, onHold: given.onHold ?? (given.status === undefined ? true : undefined) })
   }
 ]

@@ -463,7 +463,7 @@ export const retry = (run: Target): Repairing => Service.use((client) => client.
  * that are held or were asked to stop are abandoned too. It is refused under a hold for `Definition` or `Unreadable`.
  *
  * A held run that has ended already, as when an `afterSuccess` step failed, keeps its outcome and nothing is undone. The
- * work that it had left is given up, and it is settled.
+ * work that it had left is given up, and it is settled. A run that such a step holds at a checkpoint gives it up, and goes on.
  */
 export const abandon = (run: Target): Repairing => Service.use((client) => client.repair(run, "abandon"))
 

@@ -104,6 +104,25 @@ describe.each(kinds)("on $name", (kind) => {
     expect(calls).toEqual(["fund", "text", "mail", "collect"])
   })
 
+  test.each([
+    [false, "succeeded", ["collect"]],
+    [true, "cancelled", []]
+  ])("abandon gives up such a step, and ends the run only if it was cancelled (%s)", async (cancels, status, made) => {
+    const { calls, say } = recorder()
+    const loan = Workflow.make("Loan", { input: Loan })
+      .afterSuccess("mail", () => Effect.fail("down"))
+      .checkpoint("funded", Loan)
+      .step("collect", say("collect"))
+    const program = Effect.gen(function* () {
+      const id = yield* Effect.tap(Durable.start(loan, { paid: 0 }), held)
+      if (cancels) yield* Durable.cancel(id)
+      expect((yield* Durable.preview(id, "abandon")).ahead).toEqual(made)
+      return yield* Effect.andThen(Durable.abandon(id), settled(id))
+    })
+    expect(await under(await kind.create(), loan, program)).toMatchObject({ status })
+    expect(calls).toEqual(made)
+  })
+
   test("detached work that is under way at a checkpoint goes on after a restart, once", async () => {
     const { calls, say } = recorder()
     const other = Signal.make("other", Schema.String)

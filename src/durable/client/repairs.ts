@@ -71,7 +71,7 @@ export const makeRepairs = (parts: ClientParts): Repairs => {
     const run = yield* Effect.tapErrorTag(allowed(target, action, by), "RepairRefused", () => guard(store.confirm))
     const { row } = run
     const now = clock.currentTimeMillisUnsafe()
-    const entry = encodeEvent(repairEventOf(run, action, now))
+    const entry = encodeEvent(repairEventOf(run, action, now, by))
     const repaired = store.repair({ row, entry, now, reopens: reopens(action) })
     const isRepaired = yield* writeAndWake(parts, repaired, (isRepaired, runner) => {
       const resident = runner.resident(row.id)

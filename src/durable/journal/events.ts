@@ -18,6 +18,8 @@ export interface RepairEvent {
   readonly voids?: ReadonlyArray<number> | undefined
   /** The rows of the failed undos that are to be tried again. */
   readonly undos?: ReadonlyArray<number> | undefined
+  /** Marks an `abandon` that gives up only the failed `afterSuccess` steps at a checkpoint, so that the run goes on. */
+  readonly goesOn?: true | undefined
   readonly was: State
   readonly cause?: Reasons | undefined
   readonly hold?: Hold | undefined
@@ -93,7 +95,8 @@ export const isRepair = <R extends Repair>(event: Event, repair: R): event is Re
   event._tag === "Repair" && event.repair === repair
 
 /** Whether an event asks its run to stop. */
-export const asksToStop = (event: Event): boolean => event._tag === "Cancel" || isRepair(event, "abandon")
+export const asksToStop = (event: Event): boolean =>
+  event._tag === "Cancel" || (isRepair(event, "abandon") && !event.goesOn)
 
 /** The events that ask a run to stop, and still count. A `retry` takes back those before it. */
 export const stopsIn = (events: ReadonlyArray<Event>): ReadonlyArray<Event> =>

@@ -36,7 +36,7 @@ import type { RunRow, State } from "../store/rows.ts"
 import type { Family } from "./family.ts"
 import { Forecast, isListed, type Preview } from "./forecast.ts"
 import { type Action, ownRefusalOf } from "./refusals.ts"
-import { repairEventOf } from "./voids.ts"
+import { isHeldAtCheckpoint, repairEventOf } from "./voids.ts"
 
 /** How many children one preview rehearses. All that the rest could call is listed as possible. */
 const mostChildren = 200
@@ -58,7 +58,9 @@ const isStop = (action: Action): boolean => action === "cancel" || action === "a
 /** A signal adds nothing: the run goes on as it is, and each of its waits is taken to get one. */
 const eventOf = (run: StoredRun, action: Action): Event | undefined => {
   if (action === "signal") return undefined
-  return action === "cancel" ? { _tag: "Cancel", at: 0, hold: holdOf(run.row) } : repairEventOf(run, action, 0)
+  return action === "cancel"
+    ? { _tag: "Cancel", at: 0, hold: holdOf(run.row) }
+    : repairEventOf(run, action, 0, "parent")
 }
 
 const wasCutOff = ({ entry, name }: Row): boolean =>
@@ -287,7 +289,12 @@ export const previewOf: (
   family: Family,
   run: StoredRun,
   action: Action
-) => Effect.Effect<Preview, StoreError> = Effect.fnUntraced(function* (reader, family, run, action) {
+) => Effect.Effect<Preview, StoreError> = Effect.fnUntraced(function* (reader, family, given, asked) {
+  // Such a run goes on from there, as one does that is sent a signal.
+  const goesOn = asked === "abandon" && isHeldAtCheckpoint(given)
+  const unheld = { ...given.row, hold_reason: null }
+  const run = goesOn ? given.after(repairEventOf(given, asked, 0), given.outline, unheld) : given
+  const action = goesOn ? "signal" : asked
   const shared: Shared = {
     reader,
     family,

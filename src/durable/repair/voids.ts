@@ -131,14 +131,19 @@ const voidsOfResume = (run: Recorded): Array<Row> => {
 const numbersOf = (rows: ReadonlyArray<Row>): Array<number> | undefined =>
   rows.length === 0 ? undefined : rows.map(({ n }) => n)
 
-/** The event that carries out a repair. */
-export const repairEventOf = (run: StoredRun, repair: Repair, at: number): RepairEvent => ({
+/** Whether an operator's `abandon` would give up only the `afterSuccess` steps that hold a run at a checkpoint. */
+export const isHeldAtCheckpoint = ({ journal, row }: StoredRun): boolean =>
+  row.hold_reason === "AfterSuccess" && row.ended_at === null && !journal.isStopping
+
+/** The event that carries out a repair. A parent abandons its child in order to stop it. */
+export const repairEventOf = (run: StoredRun, repair: Repair, at: number, by?: "parent"): RepairEvent => ({
   _tag: "Repair",
   at,
   repair,
   after: run.lastRow,
   voids: numbersOf(repair === "retry" ? voidsOfRetry(run) : repair === "resume" ? voidsOfResume(run) : []),
   undos: numbersOf(repair === "retryUndo" ? failedUndos(run) : []),
+  goesOn: (repair === "abandon" && by === undefined && isHeldAtCheckpoint(run)) || undefined,
   was: run.row.state,
   cause: summaryOf(run.row).cause,
   hold: holdOf(run.row)

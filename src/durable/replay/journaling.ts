@@ -65,7 +65,7 @@ export const journaling = (state: PassState): Journaling => {
   const { defects, outbox, rollback, session, standing } = state
   const { journal, stopsAtEnd } = session.host
   const retriedUndos = new RetriedUndos(session)
-  const { outline } = state.coding.definition
+  const { isSkeleton, outline } = state.coding.definition
   const isPassed = passedOverIn({ journal, outline })
   const checkpoint = checkpointOf(state)
   let hasPassedCheckpoint = false
@@ -143,7 +143,9 @@ export const journaling = (state: PassState): Journaling => {
 
   const anyCall = (call: Call, task: Task): Task => {
     if (call.role === "undo") return undo(call, task)
-    if (call.place.kind === "checkpoint" && isPassed?.(call.place)) return task
+    if (call.place.kind === "checkpoint" && isPassed?.(call.place)) {
+      return isSkeleton ? Effect.succeed(call.payload) : task
+    }
     return journaled(call, call.role === "items" ? withSameItems(call, task) : task)
   }
 

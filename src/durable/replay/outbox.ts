@@ -7,7 +7,7 @@ import * as Fiber from "effect/Fiber"
 import type { Task } from "../../base/task.ts"
 import { safeCause } from "../../base/walkSafeCopy.ts"
 import { summary } from "../../report/print.ts"
-import { describePlace, type OutboxStep, pathOf } from "../../workflow/front.ts"
+import { describePlace, keyOf, type OutboxStep, pathOf, type Place } from "../../workflow/front.ts"
 import { stopped } from "./causes.ts"
 import type { Session } from "./session.ts"
 import { Stops } from "./stop.ts"
@@ -39,6 +39,12 @@ export const makeOutbox = (session: Session): Outbox => {
       return Effect.void
     })
 
+  const isGivenUp = (place: Place): boolean => {
+    const { repairs, rows } = session.host.journal
+    const after = repairs.findLast(({ goesOn }) => goesOn)?.after
+    return after !== undefined && rows.findLast(({ name }) => name.key === keyOf(place))!.n <= after
+  }
+
   const runEach = Effect.fnUntraced(function* (steps: ReadonlyArray<OutboxStep>) {
     let hold: Session["hold"]
     for (const { place, task } of steps) {
@@ -47,6 +53,7 @@ export const makeOutbox = (session: Session): Outbox => {
       if (Exit.isSuccess(exit)) continue
       const { cause } = exit
       if (session.isPause(cause)) return "paused"
+      if (isGivenUp(place)) continue
       // Only a warning, as the hold is the run's one error. That may be long in coming, and names only the first step.
       yield* Effect.logWarning(`The afterSuccess step ${describePlace(place)} failed`, safeCause(cause))
       const path = pathOf(place)
