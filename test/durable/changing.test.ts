@@ -58,6 +58,19 @@ describe("adding", () => {
     })
   })
 
+  it.effect("an afterSuccess step behind the run needs since too", () => {
+    const { calls, loan, play } = scene()
+    const mailing = (version, options?) =>
+      loan(version, { before: (b) => b.afterSuccess("mail", (p) => void calls.push(`mail ${p.paid}`), options) })
+    const [bare, next] = [mailing(2), mailing(3, { since: 3 })]
+    return play([loan(1), bare, next], function* (finish) {
+      yield* stays(bare, /mail/)
+      yield* moves(next)
+      yield* finish
+      expect(calls).toEqual(["mail 2"])
+    })
+  })
+
   it.effect("a wait behind the run needs a group with since", () => {
     const { loan, play } = scene()
     const next = loan(2, { before: (b) => b.group("grace", (b) => b.sleep("days", "1 day"), { since: 2 }) })
@@ -175,11 +188,9 @@ describe("renaming", () => {
     const world = scene()
     const bare = planning(world, 2, "cents", Schema.Int)
     const next = world.loan(3, {
-      before: (b) =>
-        b
-          .step("plan", () => ({ fee: 1000 }), { output: { fee: Schema.Int } })
-          .step("rename", (p) => ({ cents: p.fee }), { pure: true }),
-      after: (b) => b.step("debit", (p) => void world.calls.push(p.cents))
+      before: (b) => b.step("plan", () => ({ fee: 1000 }), { output: { fee: Schema.Int } }),
+      after: (b) =>
+        b.step("rename", (p) => ({ cents: p.fee }), { pure: true }).step("debit", (p) => void world.calls.push(p.cents))
     })
     return world.play([planning(world, 1, "fee", Schema.Int), bare, next], function* (finish) {
       expect(yield* problemsOf(planning(world, 1, "cents", Schema.Int))).toHaveLength(1)
@@ -202,16 +213,19 @@ describe("renaming", () => {
   })
 })
 
-it.effect("reordering moves a run that has done both steps or neither, and not one that is between them", () => {
+it.effect("reordering moves a run that has done neither step, and any run if one is emptied and added anew", () => {
   const { calls, loan, play, say } = scene()
   const [a, b, c, d] = ["a", "b", "c", "d"].map((name) => say(name))
   const across = loan(2, { before: both(a, c), after: both(b, d) })
-  const next = loan(3, { before: both(b, a), after: both(d, c) })
-  return play([loan(1, { before: both(a, b), after: both(c, d) }), across, next], function* (finish) {
-    yield* stays(across, /"life\[1\]\/c" now comes before/)
+  const swapped = loan(3, { before: both(b, a), after: both(c, d) })
+  const emptied = (builder) => builder.step("a", nothing)
+  const next = loan(4, { before: both(both(emptied, b), say("later a", { since: 4 })), after: both(d, c) })
+  return play([loan(1, { before: both(a, b), after: both(c, d) }), across, swapped, next], function* (finish) {
+    yield* stays(across, /now comes before/)
+    yield* stays(swapped, /now comes before/)
     yield* moves(next)
     yield* finish
-    expect(calls).toEqual(["d 1", "c 1", "b 2", "a 2", "d 2", "c 2"])
+    expect(calls).toEqual(["d 1", "c 1", "b 2", "later a 2", "d 2", "c 2"])
   })
 })
 
