@@ -213,3 +213,29 @@ describe.each(kinds)("on $name", (kind) => {
     expect(await under(await kind.create(), order, program)).toMatchObject({ fee: 20 })
   })
 })
+
+test("a long journal with no checkpoint is read in turns, and replays whole", async () => {
+  let calls = 0
+  const items = Array.from({ length: 2100 }, (_, i) => i)
+  const batch = Workflow.make<{}>("Batch")
+    .forEach(
+      "each",
+      () => items,
+      (b) => b.step("price", (p) => (calls++, { price: p.item, note: "x".repeat(100) })),
+      {
+        concurrency: 500,
+        into: "prices",
+        select: (p) => p.price
+      }
+    )
+    .waitFor("due", go, day)
+    .returning((p) => p.prices)
+  const db = await kinds[0]!.create()
+  const id = await under(
+    db,
+    batch,
+    Effect.tap(Durable.start(batch, {}), (id) => waitingAt(id, "due"))
+  )
+  expect(await under(db, batch, Effect.andThen(send(id, 1), Durable.result(batch, id)))).toEqual(items)
+  expect(calls).toBe(items.length)
+})

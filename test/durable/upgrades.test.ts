@@ -4,6 +4,7 @@ import { Gate, Policy, Signal, Step, Workflow } from "effect-switchyard"
 import { Durable } from "effect-switchyard/durable"
 import { describe, expect, test } from "vitest"
 import { clientOn, databases, runnerOn, runWith } from "./databases.ts"
+import { storedIn } from "./formats.ts"
 import { day, found, go, held, recorder, settled, under } from "./scenes.ts"
 import { until } from "./support.ts"
 
@@ -397,4 +398,67 @@ test("a run stays if its child's result is now wanted under another name", async
   const db = await sqlite.create()
   await startedUntil(db, version(1, "rate"), "due")
   expect((await upgraded(db, version(2, "apr"))).stayed).toMatchObject([{ path: "rate" }])
+})
+
+test.each(kinds)(
+  "on $name, an upgrade that is cut off and repeated among signals and cancels loses nothing",
+  async (kind) => {
+    const ledger = new Map<string, Array<string>>()
+    const note = (what: string) => (p: any) =>
+      Effect.map(
+        Step.current,
+        ({ runId }) => void ledger.set(runId, [...(ledger.get(runId) ?? []), `${what} ${p.paid}`])
+      )
+    const version = (version: number, name: string, was?: string) =>
+      make(version).loop(
+        "life",
+        (b: any) =>
+          b
+            .waitFor("due", go, day)
+            .step(name, note("debit"), { undo: note("refund"), ...(was && { was }) })
+            .step("book", (p: any) => ({ paid: p.paid + 1 })),
+        { until: () => false, max: 9 }
+      )
+    const [v1, v2] = [version(1, "collect"), version(2, "debit", "collect")]
+    const isCancelled = (i: number) => i % 4 === 0
+    const program = Effect.gen(function* () {
+      const ids: Array<string> = yield* Effect.forEach(Array.from({ length: 24 }), () => Durable.start(v1, { paid: 0 }))
+      const life = (id: string, i: number) =>
+        Effect.gen(function* () {
+          for (const month of [1, 2, 3]) yield* Effect.andThen(send(id), waitingAt(id, `life[${month}]/due`))
+          if (isCancelled(i)) yield* Effect.andThen(Durable.cancel(id), settled(id))
+        })
+      const lives = yield* Effect.forkChild(Effect.forEach(ids, life, { concurrency: "unbounded" }))
+      const someHaveMoved = until(Effect.map(Durable.list({ workflow: "Loan", version: 2 }), (runs) => runs.length > 0))
+      yield* Effect.raceFirst(Effect.andThen(Durable.upgrade(v2), Effect.never), someHaveMoved)
+      expect((yield* Durable.upgrade(v2)).stayed).toEqual([])
+      yield* Fiber.join(lives)
+      expect(yield* Durable.list({ workflow: "Loan", version: 1, settled: false })).toEqual([])
+      return ids
+    })
+    const ids = (await runWith(runnerOn(await kind.create(), { workflows: [v1, v2] }), program as any)) as Array<string>
+    const debits = ["debit 0", "debit 1", "debit 2"]
+    const refunded = [...debits, "refund 2", "refund 1", "refund 0"]
+    expect(ids.map((id) => ledger.get(id))).toEqual(ids.map((_, i) => (isCancelled(i) ? refunded : debits)))
+  }
+)
+
+test.each(kinds)("on $name, a held run that was stored in format 2 moves, and keeps its keys", async (kind) => {
+  const keys: Array<string> = []
+  const note = () => Effect.map(keyOfStep, (key) => void keys.push(key))
+  const order = (Workflow.make("Order", { onDefect: "hold", version: 2 }) as any)
+    .step("twice", () => Effect.die("it has been done"))
+    .step("notice", note, { since: 2 })
+    .step("reserve", note, { undo: note })
+    .match("send", "by", { post: (b: any) => b.step("label", note), _: (b: any) => b }, { was: "ship" })
+    .step("track", note)
+    .afterSuccess("publish", note)
+  const target = { workflow: "Order", key: "held" }
+  const program = Effect.gen(function* () {
+    expect(yield* Durable.upgrade(order, { key: "held" })).toEqual({ moved: 1, stayed: [] })
+    yield* Durable.resume(target)
+    return yield* settled(target as any)
+  })
+  expect(await under(await storedIn(kind, 2), order, program)).toMatchObject({ status: "succeeded", version: 2 })
+  expect(keys).toEqual(["ship/post/label", "track", "publish"])
 })
