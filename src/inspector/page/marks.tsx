@@ -24,6 +24,7 @@ const looks = {
   undone: ["undo", "M6.6 4.8L4.8 6.6l1.8 1.8M5 6.6h3.8a2.1 2.1 0 010 4.2H7.5"],
   cancelled: ["quiet", "M3.4 12.6l9.2-9.2"],
   asked: ["quiet", "M5 8h.1M8 8h.1M11 8h.1"],
+  earlier: ["quiet", "M5 8h.1M8 8h.1M11 8h.1"],
   unrecorded: ["quiet", "M5 8h.1M8 8h.1M11 8h.1"],
   skipped: ["quiet", ""]
 } as const

@@ -44,7 +44,8 @@ const isPure = ({ children, part }: Node): boolean =>
 const lookAt = ({ progress }: Drawing, node: Node): Look => {
   const line = progress.worstOf(node.index)
   if (line !== undefined) return progress.lookOf(line)
-  return isPure(node) ? "unrecorded" : "skipped"
+  if (isPure(node)) return "unrecorded"
+  return progress.isEarlier(node.index) ? "earlier" : "skipped"
 }
 
 const isTaken = (drawing: Drawing, node: Node): boolean => drawing.progress.linesOf(node.index).length > 0

@@ -15,6 +15,8 @@ export interface Progress {
   readonly linesOf: (part: number) => ReadonlyArray<Line>
   /** The one of those that most needs a look. */
   readonly worstOf: (part: number) => Line | undefined
+  /** Whether a part may have run before the checkpoint at which these lines begin. */
+  readonly isEarlier: (part: number) => boolean
   /** The line that explains the run's state, if one does. */
   readonly culprit: Line | undefined
 }
@@ -33,6 +35,7 @@ const urgency: ReadonlyArray<Look> = [
   "done",
   "asked",
   "unrecorded",
+  "earlier",
   "skipped"
 ]
 
@@ -43,6 +46,7 @@ const lookWords: Partial<Record<Look, string>> = {
   pending: "under way",
   skipped: "not run",
   unrecorded: "not recorded",
+  earlier: "not shown",
   rollbackFailed: "undo failed",
   outboxFailed: "failed"
 }
@@ -81,8 +85,22 @@ const inheritedLooks = (lines: ReadonlyArray<Line>, lookOf: (line: Line) => Look
   return looks
 }
 
+// The last page of a long history, and a history that has been trimmed, begin at a checkpoint.
+const countEarlier = ({ lines, parts }: RunView): number => {
+  const own = lines.filter(({ isSetAside }) => !isSetAside)
+  const first = own.findIndex((line, i) => (own[i + 1]?.depth ?? 0) <= line.depth)
+  if (own[first]?.kind !== "checkpoint") return 0
+  const laterRound = own.slice(0, first).findIndex(({ kind, path }) => kind === "round" && !path.endsWith("[0]"))
+  const loop = own[laterRound - 1]?.part
+  if (loop === undefined) return own[first].part ?? 0
+  const afterLoop = parts.findIndex(({ depth }, index) => index > loop && depth <= parts[loop]!.depth)
+  return afterLoop === -1 ? parts.length : afterLoop
+}
+
 /** Reads a run. */
-export const progressOf = ({ lines, run }: RunView): Progress => {
+export const progressOf = (view: RunView): Progress => {
+  const { lines, run } = view
+  const earlier = countEarlier(view)
   const latest = new Map(lines.filter(({ isSetAside }) => !isSetAside).map((line) => [line.path, line]))
   const waits = new Set(run.waits.map(({ path }) => path))
   const ownLookOf = (line: Line): Look => {
@@ -119,5 +137,5 @@ export const progressOf = ({ lines, run }: RunView): Progress => {
     latest.get(run.hold?.path ?? "") ??
     (run.rollbackFailed && failures.find(({ kind }) => kind === "undo")) ??
     (run.status === "failed" ? failures.findLast(({ kind }) => kind !== "undo") : undefined)
-  return { lookOf, linesOf, worstOf: (part) => worst(linesOf(part)), culprit }
+  return { lookOf, linesOf, worstOf: (part) => worst(linesOf(part)), isEarlier: (part) => part < earlier, culprit }
 }
