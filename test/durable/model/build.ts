@@ -47,7 +47,7 @@ const State = Schema.Record(Schema.String, Schema.Json)
 
 /** The parts of a body as a version has them. */
 const partsOf = (body: Body, { version }: Code): Body =>
-  body.flatMap((part) => {
+  body.flatMap((part): Body => {
     if (version === 1) return part.edit === "added" || part.edit === "addedSince" ? [] : [part]
     if (part.edit === "removed") return []
     if (part.kind !== "step" || part.edit !== "losesUndo") return [part]
@@ -100,7 +100,7 @@ export const build = (
       onDefect: own.holds ? "hold" : "fail",
       ...(part?.keyed && { key: keyOf })
     } as const
-    const made = Workflow.make<Payload>(workflowName(prefix, part?.name), options)
+    const made = Workflow.make(workflowName(prefix, part?.name), options)
     const begun = pure(made, "begin", (payload, current) => {
       const { n, place } = ledger.note(
         current.runId,
