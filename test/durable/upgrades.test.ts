@@ -96,6 +96,18 @@ describe.each(kinds)("on $name", (kind) => {
     expect(await upgraded(db, v2)).toEqual({ moved: 1, stayed: [] })
   })
 
+  test("a run moves whose undo has failed again on retryUndo", async () => {
+    const [v1, v2] = [1, 2].map((version) =>
+      make(version)
+        .step("hold", () => {}, { undo: () => Effect.fail("down") })
+        .step("book", () => Effect.fail("down"))
+    )
+    const db = await kind.create()
+    const failed = Effect.tap(Durable.start(v1, { paid: 0 }), settled)
+    await under(db, v1, Effect.flatMap(Effect.tap(failed, Durable.retryUndo), settled))
+    expect(await upgraded(db, v2)).toEqual({ moved: 1, stayed: [] })
+  })
+
   test("a busy run finishes its step, moves, and repeats nothing", async () => {
     const { calls, say } = recorder()
     const gate = Deferred.makeUnsafe<void>()

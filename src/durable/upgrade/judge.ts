@@ -14,7 +14,7 @@ import {
   type Seam
 } from "../../workflow/front.ts"
 import type { UpgradeEvent } from "../journal/events.ts"
-import { childRowOf, idOf, isCall, isCleanUp, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
+import { childRowOf, hasRole, idOf, isCall, isCleanUp, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
 import { startsDetachedWork } from "../journal/work.ts"
 import { faultAtNextWake } from "../rehearsal/nextWake.ts"
@@ -141,7 +141,8 @@ const firstMissed = ({ journal, outline }: StoredRun, { entered, reached }: Seen
     if (row.n <= journal.lastRepaired && outline.partAt(row.name.key) !== undefined) return false
     if (startsDetachedWork(outline, row)) return !entered.has(row.name.key)
     const counts = isCall(row) ? mustBeReached(row.name) : row.name._tag === "Child"
-    return counts && !reached.has(row.id)
+    // The interpreter calls an undo once, however often `retryUndo` has had it tried.
+    return counts && !reached.has(hasRole(row.name, "undo") ? idOf({ ...row.name, attempt: 1 }) : row.id)
   }
   return [...journal.live.values()].find(isMissed)?.name.key
 }
