@@ -2,7 +2,7 @@
 import { below, chanceOf } from "../faults/chance.ts"
 import { type Body, bodiesOf, type Edit, type Part, partsIn, type Scenario, type Turn } from "./scenario.ts"
 
-const stepEdits: ReadonlyArray<Edit> = ["renamed", "renamed", "addedSince", "added", "removed", "losesUndo"]
+const stepEdits: ReadonlyArray<Edit> = ["renamed", "renamed", "addedSince", "added", "removed"]
 
 const mapBodies = (part: Part, change: (body: Body) => Body): Part => {
   if ("arms" in part) return { ...part, arms: part.arms.map(change) }
@@ -15,11 +15,11 @@ export const withChanges = ({ root, turns }: Scenario, seed: number): Scenario =
 
   const editOf = (part: Part): Edit | undefined => {
     if (part.kind === "pure") return chance() < 0.7 ? "rewritten" : undefined
+    if (part.kind === "step" && part.undo && chance() < 0.25) return "losesUndo"
     if (chance() > 0.25) return undefined
     // A step that a decision goes by stays, so that the way is the same under both versions.
     if (part.kind !== "step" || sources.has(part.name)) return "renamed"
-    const edit = stepEdits[below(chance, stepEdits.length)]!
-    return edit === "losesUndo" && !part.undo ? "renamed" : edit
+    return stepEdits[below(chance, stepEdits.length)]
   }
   // Only the root has two versions.
   const edited = (body: Body): Body =>

@@ -8,7 +8,7 @@ import { build, rootRequest, workflowName } from "./build.ts"
 import { crashing } from "./crashes.ts"
 import { asFirstNamed, emptyCommits, Ledger } from "./ledger.ts"
 import { checkSuccess } from "./rules/effects.ts"
-import { checkRehearsal, checkUpgrade } from "./rules/lifetimes.ts"
+import { checkRehearsal, checkUndosKept, checkUpgrade } from "./rules/lifetimes.ts"
 import { checkPrune } from "./rules/pruning.ts"
 import { violation } from "./rules/violation.ts"
 import type { Flow, Turn } from "./scenario.ts"
@@ -99,6 +99,7 @@ export const openDesk = Effect.fnUntraced(function* (stage: Stage, root: Flow, p
     audit.note(moved > 0 ? "moved" : stayed.length > 0 ? "stayed" : "nothing to upgrade", stayed[0]?.message)
     audit.report(checkUpgrade(books, stayed))
     yield* rest
+    if (moved > 0) audit.report(checkUndosKept(books))
   })
 
   /** Ends the calls that hang, and sends the signals that are waited for. */

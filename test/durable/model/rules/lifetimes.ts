@@ -1,7 +1,7 @@
 /** The rules that restarts, crashes, upgrades and checkpoints must keep. */
 import { type Books, describe, hasFailed } from "../books.ts"
 import type { Entry } from "../ledger.ts"
-import { partsIn } from "../scenario.ts"
+import { hasUndo, partsIn } from "../scenario.ts"
 import { violation, type Violations } from "./violation.ts"
 
 /** Only a failure or a repair makes a run call a step again that has finished. `repairedAt` is the last repair's entry. */
@@ -40,6 +40,17 @@ export function* checkHolds(books: Books): Violations {
   for (const { hold } of books.stored) {
     if (hold?.reason === "Definition" || hold?.reason === "Unreadable") {
       yield violation("wrongDeploy", `A run is held for its code: ${hold.message}`)
+    }
+  }
+}
+
+/** A run that has moved still has the undo of each step that stands. */
+export function* checkUndosKept(books: Books): Violations {
+  for (const entry of books.entries) {
+    const edit = entry.role === "run" && hasUndo(entry.part!) ? entry.part!.edit : undefined
+    const isLost = (edit === "losesUndo" || edit === "removed") && books.isLive(entry)
+    if (isLost && !books.isBeforeCheckpoint(entry) && books.rootRun.status !== "succeeded") {
+      yield violation("wrongDeploy", `The run moved, and ${describe(entry)} has lost its undo`)
     }
   }
 }

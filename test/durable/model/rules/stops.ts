@@ -46,7 +46,7 @@ const hasNewWorkFirst = (books: Books, way: ReadonlyArray<Stop>): boolean => {
   return way.some((stop) => {
     const { part, place } = stop
     const isOnceOnly = "transaction" in part || ["child", "wait", "timeout"].includes(part.kind)
-    if (!isOnceOnly || hasUndo(part) || stood.has(readingOf(stop))) return false
+    if (!isOnceOnly || (hasUndo(part) && part.edit !== "losesUndo") || stood.has(readingOf(stop))) return false
     return standing.some((work) => books.places.relation(place, work.place) === "before")
   })
 }
