@@ -46,7 +46,8 @@ const tableOf = (members) => {
 /** The fields of a method's `options`, where they are written in its signature and have no type of their own. */
 export const inlineOptionsOf = (member) => {
   const type = member.parameters?.find(({ name }) => name.getText() === "options")?.type
-  return type && ts.isTypeLiteralNode(type) ? [...type.members] : []
+  const parts = type && ts.isIntersectionTypeNode(type) ? type.types : [type]
+  return parts.flatMap((part) => (part && ts.isTypeLiteralNode(part) ? [...part.members] : []))
 }
 
 /** The table of some members, and then one for each method whose options are written in place. */

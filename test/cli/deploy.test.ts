@@ -67,7 +67,9 @@ describe.each(kinds)("check --db on $name", (kind) => {
     expect(code).toBe(1)
     expect(out.slice(-4)).toEqual([
       'problem: 4 runs of Loan, version 1, at "fee"',
-      expect.stringContaining('its pure step "fee" now fails, where it had passed: Error: no rate\\u001b[2J for 5'),
+      expect.stringContaining(
+        'its replay now fails before "charge", which it had come to: Error: no rate\\u001b[2J for 5'
+      ),
       `  such as ${ids[4]}, ${ids[3]}, ${ids[2]}`,
       "Rehearsed 5 runs: 4 with a problem"
     ])

@@ -297,7 +297,7 @@ export const talkScenarios: typeof scenarios = {
         (name) => ({
           workflow: Workflow.make(name).waitFor("wait", go, { deadline: () => nonsense as never }),
           log: [],
-          check: dies(/"wait".*valid Date/)
+          check: dies(nonsense instanceof Date ? /"wait".*valid Date/ : /"wait".*finite duration/)
         })
       ]
     )

@@ -1,6 +1,6 @@
 /** Stored runs as callers see them. None of this needs a definition. */
 import * as Cause from "effect/Cause"
-import type { Json } from "effect/Schema"
+import type * as Schema from "effect/Schema"
 import type { Reason } from "../../workflow/front.ts"
 import { decodeCause } from "../replay/causes.ts"
 import { type Wait, waitsOf } from "../journal/wait.ts"
@@ -45,7 +45,7 @@ export interface Run {
   /** The ids of its newest 100 children, if it has any. Only `find` gives them. */
   readonly children?: ReadonlyArray<string> | undefined
   /** What its latest `progress` step gave, in its JSON form and without its secrets. A list leaves it out. */
-  readonly progress?: Json | undefined
+  readonly progress?: Schema.Json | undefined
   /** It ended with some undo failed, so some of its effects still stand. */
   readonly rollbackFailed?: true | undefined
   /** What a `failed` run failed with. An error of your own has its name, tag, message and fields, but not its class. */

@@ -65,7 +65,9 @@ const report = Effect.fnUntraced(function* (database: Database, stays: Iterable<
     if (runs.length === 0) return Effect.void
     return Effect.logError(`After a failover or a restore, ${database.label} ${what}: ${runs.join(", ")}`)
   }
-  for (const some of Arr.chunksOf(stays, page)) {
+  for (const chunk of Arr.chunksOf(stays, page)) {
+    // A run that goes on while the query is under way must be judged by what it had stored before.
+    const some = chunk.map((stay) => ({ ...stay }))
     const found = yield* lookFor(database, some)
     const gone = some.filter((_, i) => !found.has(i))
     const setBack = some.filter((stay, i) => found.has(i) && isSetBack(stay, found.get(i)!))

@@ -108,8 +108,8 @@ type Reply<Signal> =
   Signal extends Awaitable<infer Name, infer A, unknown> ? { readonly _tag: Name; readonly value: A } : never
 type Moment = Date | DateTime.DateTime
 type OutboxOptions<P, E> = Omit<Resilience.Options<E, P, never>, "fallback"> &
-  Pick<S.Declarations, "requires"> &
-  S.Lineage
+  S.Lineage &
+  Pick<S.Declarations, "requires">
 type Lasting<P> = Duration.Input | ((payload: P) => Duration.Input)
 type Deadline<P> = Duration.Input | Moment | ((payload: P) => Duration.Input | Moment)
 type GroupOptions<P, E> = S.FailureOptions<E, P> &
