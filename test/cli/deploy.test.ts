@@ -80,7 +80,7 @@ describe.each(kinds)("check --db on $name", (kind) => {
       code: { ok: true },
       runs: 5,
       problems: 4,
-      groups: [{ workflow: "Loan", version: 1, cause: "Definition", path: "fee", count: 4 }]
+      groups: [{ workflow: "Loan", version: 1, cause: "Unreadable", path: "fee", count: 4 }]
     })
   })
 

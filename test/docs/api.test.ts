@@ -66,7 +66,7 @@ it.each([
   ["Workflow", /### OutboxOptions[^#]*It has `retry`, [^#]*`requires`, as above/],
   ["Workflow", /### Concurrency[^#]*`perKey\?`/],
   ["Workflow", /The options of `forEach`:[^#]*`select\?`.*\n.*`concurrency\?`/],
-  ["Workflow", /The options of `loop`:[^#]*`until`.*\n.*`max`/],
+  ["Workflow", /The options of `loop`:[^#]*`until`.*\n.*`max\?`/],
   ["Durable", /### Repairing[^#]*RepairRefused/],
   ["Durable", /### Timing[^#]*`cron`[^#]*`overlap\?`[^#]*`missed\?`/],
   ["Gate", /### FromTest[^#]*test: \(item: Item\)/]

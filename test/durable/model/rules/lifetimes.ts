@@ -11,6 +11,9 @@ export function* checkRepeat(books: Books, call: Entry, repairedAt: number): Vio
     ({ outcome, place, role, run }) =>
       outcome === "done" && role === call.role && run === call.run && place === call.place
   )
+  // A repair keeps a failure that led to work which stands. Its replay leads to the block's next attempt again.
+  const earlier = books.entries.slice(0, repairedAt)
+  if (earlier.some((entry) => hasFailed(entry) && books.areHandledTogether(call.place, entry.place))) return
   if (twin !== undefined && call.role === "run" && !since.some(hasFailed) && !books.hasFailureBetween(twin, call)) {
     yield violation("doneAgain", `${describe(call)} repeats ${describe(twin)}, which had finished`)
   }
