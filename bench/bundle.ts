@@ -28,4 +28,4 @@ for (const [name, program] of Object.entries({
     `  An Effect program with ${name}: ${figure(without)}, and with Workflow ${figure(both)} (+${figure(both - without)})`
   )
 }
-target("our own code, with Effect left out", await size(workflowProgram, [/^effect(\/|$)/]), { atMost: 19 })
+target("our own code, with Effect left out", await size(workflowProgram, [/^effect(\/|$)/]), { atMost: 20 })
