@@ -38,7 +38,8 @@ interface Observed {
   readonly reached: Set<string>
 }
 
-const isPure = ({ place: { node }, role }: Call): boolean =>
+/** Whether a call is that of a pure step. */
+export const isPure = ({ place: { node }, role }: Call): boolean =>
   role === "run" && node?._tag === "Step" && node.declared.pure === true
 
 const observing = (observed: Observed, inner: Seam, session: Session): Seam => {

@@ -17,7 +17,7 @@ import type { UpgradeEvent } from "../journal/events.ts"
 import { childRowOf, hasRole, idOf, isCall, isCleanUp, isStepCall, nameOfCall, type Row } from "../journal/rows.ts"
 import type { StoredRun } from "../journal/storedRun.ts"
 import { startsDetachedWork } from "../journal/work.ts"
-import { faultAtNextWake } from "../rehearsal/nextWake.ts"
+import { faultAtNextWake, isPure } from "../rehearsal/nextWake.ts"
 import { rehearseOnSkeleton } from "../rehearsal/onSkeleton.ts"
 import { repairEventOf } from "../repair/voids.ts"
 import type { Definition } from "../replay/definition.ts"
@@ -41,9 +41,6 @@ export interface Move {
   /** Whether it has something to do at once, or names what it waits for in another way. */
   readonly wakes: boolean
 }
-
-const isPure = ({ place: { node }, role }: Call): boolean =>
-  role === "run" && node?._tag === "Step" && node.declared.pure === true
 
 const hasNoRow = ({ journal }: StoredRun, call: Call): boolean => {
   const name = nameOfCall(call)
